@@ -1,0 +1,47 @@
+"""The errors that epiarc raises on purpose."""
+
+from collections.abc import Iterable, Mapping
+from difflib import get_close_matches
+
+
+class EpiarcError(Exception):
+    """The base of every error below."""
+
+
+class ModelError(EpiarcError):
+    """A mistake in the declaration of a problem."""
+
+
+class InputError(EpiarcError):
+    """A value, option or file that cannot be used."""
+
+
+class SolverError(EpiarcError):
+    """No answer was found that passes the replay."""
+
+
+class InfeasibleError(EpiarcError):
+    """No policy meets the constraints.
+
+    `constraint` names the one at fault. `remedies` maps a parameter to the nearest value that makes the
+    problem feasible, the others being left as they are.
+    """
+
+    def __init__(self, message: str, constraint: str = "", remedies: Mapping[str, float] | None = None):
+        super().__init__(message)
+        self.constraint = constraint
+        self.remedies = dict(remedies or {})
+
+
+class ApproximateWarning(UserWarning):
+    """A solution is usable, but the conditions of optimality could not be confirmed."""
+
+
+def suggestion(got: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known name, or else all of them."""
+    names = list(known)
+    folded = {name.lower(): name for name in names}
+    nearest = get_close_matches(got.lower(), folded, n=1)
+    if nearest:
+        return f"Did you mean {folded[nearest[0]]!r}?"
+    return f"Choose from: {', '.join(names)}." if names else "There are none to choose from."
