@@ -1,0 +1,104 @@
+"""Optimal testing policies for epidemics, with exact switching times and checked answers."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from epiarc.errors import (
+    ApproximateWarning,
+    EpiarcError,
+    InfeasibleError,
+    InputError,
+    ModelError,
+    SolverError,
+)
+from epiarc.modelling.expressions import Table, cos, exp, integral, log, sin, sqrt, t
+from epiarc.modelling.members import (
+    Always,
+    AtEnd,
+    Compartment,
+    Control,
+    Derivative,
+    Flow,
+    Free,
+    Maximize,
+    Minimize,
+    Parameter,
+    State,
+    Variable,
+)
+from epiarc.modelling.problem import Problem
+
+if TYPE_CHECKING:
+    from epiarc.advising import advise
+    from epiarc.backends.program import Program
+    from epiarc.backends.protocol import Backend, Optimum
+    from epiarc.estimation import observability
+    from epiarc.results.check import check_policy
+    from epiarc.results.solution import Solution
+    from epiarc.simulation import simulate
+    from epiarc.solving.solve import solve
+    from epiarc.sweeping import sweep
+
+# Loaded on first use, so that declaring a problem or asking for help needs no numerical library.
+_LAZY = {
+    "Backend": "backends.protocol",
+    "Optimum": "backends.protocol",
+    "Program": "backends.program",
+    "Solution": "results.solution",
+    "advise": "advising",
+    "check_policy": "results.check",
+    "observability": "estimation",
+    "simulate": "simulation",
+    "solve": "solving.solve",
+    "sweep": "sweeping",
+}
+
+__all__ = [
+    "Always",
+    "ApproximateWarning",
+    "AtEnd",
+    "Backend",
+    "Compartment",
+    "Control",
+    "Derivative",
+    "EpiarcError",
+    "Flow",
+    "Free",
+    "InfeasibleError",
+    "InputError",
+    "Maximize",
+    "Minimize",
+    "ModelError",
+    "Optimum",
+    "Parameter",
+    "Problem",
+    "Program",
+    "Solution",
+    "SolverError",
+    "State",
+    "Table",
+    "Variable",
+    "advise",
+    "check_policy",
+    "cos",
+    "exp",
+    "integral",
+    "log",
+    "observability",
+    "simulate",
+    "sin",
+    "solve",
+    "sqrt",
+    "sweep",
+    "t",
+]
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _LAZY:
+            raise AttributeError(f"module 'epiarc' has no attribute {name!r}")
+        return getattr(import_module(f"epiarc.{_LAZY[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return list(__all__)

@@ -1,0 +1,1 @@
+"""From a declared class to plain data, and from there to equations."""

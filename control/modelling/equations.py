@@ -1,0 +1,85 @@
+"""A declaration as CasADi expressions, shared by all problems that differ only in numbers."""
+
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from epiarc.modelling import trees
+from epiarc.modelling.declaration import Declaration
+from epiarc.modelling.trees import Tree
+
+SX = Any
+
+
+class Equations:
+    """Column vectors of `SX`, in the order of the declaration.
+
+    The symbols are `t`, the states `x`, the running integrals `z`, the controls `u`, the variables `v` and
+    the constants `p`. `p` has one entry for each parameter and then two for each table, the intercept and
+    slope of its current segment, so that no expression has a branch. A parameter that is an expression
+    enters as that expression plus its entry, which is zero: its sensitivity is that of a uniform shift.
+    """
+
+    def __init__(self, d: Declaration):
+        found = [node for _, tree in d.formulas() for node in trees.nodes(tree)]
+        self.tables = list(dict.fromkeys(node for node in found if node[0] == "table"))
+        self.integrals = list(dict.fromkeys(node for node in found if node[0] == "integral"))
+        self.t = ca.SX.sym("t")
+        self.x = ca.SX.sym("x", len(d.states))
+        self.z = ca.SX.sym("z", len(self.integrals))
+        self.u = ca.SX.sym("u", len(d.controls))
+        self.v = ca.SX.sym("v", len(d.variables))
+        self.p = ca.SX.sym("p", len(d.parameters) + 2 * len(self.tables))
+
+        self._leaves: dict[Tree, SX] = {("t",): self.t}
+        self._formulas = {("name", p.name): (k, p.value) for k, p in enumerate(d.parameters)}
+        for members, symbols in ((d.states, self.x), (d.controls, self.u), (d.variables, self.v)):
+            self._leaves |= {("name", member.name): symbols[k] for k, member in enumerate(members)}
+        self._leaves |= {node: self.z[k] for k, node in enumerate(self.integrals)}
+        for k, table in enumerate(self.tables):
+            entry = len(d.parameters) + 2 * k
+            self._leaves[table] = self.p[entry] + self.p[entry + 1] * self.t
+
+        index = {state.name: k for k, state in enumerate(d.states)}
+        self.stoichiometry = np.zeros((len(d.states), len(d.flows)))
+        for column, flow in enumerate(d.flows):
+            for end, change in ((flow.source, -1), (flow.target, 1)):
+                if end is not None:
+                    self.stoichiometry[index[end], column] = change
+        self.rates = self.column(flow.rate for flow in d.flows)
+        given = {derivative.state: derivative.rate for derivative in d.derivatives}
+        self.drift = self.column(given.get(state.name, 0.0) for state in d.states)
+        self.dynamics = self.drift + ca.densify(ca.sparsify(ca.DM(self.stoichiometry)) @ self.rates)
+        self.integrands = self.column(node[1] for node in self.integrals)
+        self.initial = ca.substitute(self.column(state.initial for state in d.states), self.t, 0)
+        self.lower = self.column(control.lower for control in d.controls)
+        self.upper = self.column(control.upper for control in d.controls)
+        # Constraints hold where these are at most zero, or zero for an equality.
+        self.path = self.column(constraint.excess for constraint in d.path_constraints)
+        self.end = self.column(constraint.excess for constraint in d.end_constraints)
+        self.objective = self.expression(d.objective.expression if d.objective else 0.0)
+
+    def expression(self, tree: Tree) -> SX:
+        """Any expression of the declaration."""
+        return trees.evaluate(tree, self._leaf, ca)
+
+    def column(self, formulas: Iterable[Tree]) -> SX:
+        """Several expressions as a column."""
+        return ca.vertcat(ca.SX(0, 1), *map(self.expression, formulas))
+
+    def _leaf(self, node: Tree) -> SX:
+        if not isinstance(node, tuple):
+            return ca.SX(node)
+        if node not in self._leaves:
+            entry, value = self._formulas[node]
+            self._leaves[node] = self.p[entry] + (self.expression(value) if isinstance(value, tuple) else 0)
+        return self._leaves[node]
+
+
+@lru_cache(maxsize=32)
+def equations_for(structure: Declaration) -> Equations:
+    """The equations of `Declaration.structure()`."""
+    return Equations(structure)

@@ -1,0 +1,103 @@
+"""Expressions as plain data: nested tuples that can be hashed, compared, pickled and written as JSON.
+
+A tree is a float, `("t",)`, `("name", "beta")`, `("table", days, values)`, `("integral", tree)`, or an
+operator or function with its arguments, such as `("*", 2.0, ("name", "s"))`.
+"""
+
+import operator
+from collections.abc import Callable, Iterator
+from typing import Any
+
+Tree = float | tuple[Any, ...]
+
+OPERATORS: dict[str, Callable[..., Any]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "**": operator.pow,
+    "neg": operator.neg,
+}
+FUNCTIONS = ("exp", "log", "sqrt", "sin", "cos")
+LEAVES = ("t", "name", "table")
+
+
+def nodes(tree: Tree, *, into_integrals: bool = True) -> Iterator[tuple[Any, ...]]:
+    """Every node but the numbers, parents first."""
+    pending = [tree]
+    while pending:
+        node = pending.pop()
+        if isinstance(node, tuple):
+            yield node
+            if node[0] not in LEAVES and (into_integrals or node[0] != "integral"):
+                pending.extend(reversed(node[1:]))
+
+
+def names(tree: Tree, *, into_integrals: bool = True) -> set[str]:
+    """The names that a tree refers to."""
+    return {node[1] for node in nodes(tree, into_integrals=into_integrals) if node[0] == "name"}
+
+
+def contains(tree: Tree, *kinds: str) -> bool:
+    """Whether the tree has a node of one of these kinds."""
+    return any(node[0] in kinds for node in nodes(tree))
+
+
+def terms(tree: Tree) -> list[Tree]:
+    """The parts of a sum or difference, without their signs."""
+    if isinstance(tree, tuple) and tree[0] in ("+", "-", "neg"):
+        return [term for argument in tree[1:] for term in terms(argument)]
+    return [tree]
+
+
+def evaluate(tree: Tree, leaf: Callable[[Tree], Any], library: Any) -> Any:
+    """Compute a tree. `leaf` gives numbers, leaves and integrals; `library` is NumPy or CasADi."""
+    if not isinstance(tree, tuple) or tree[0] in LEAVES or tree[0] == "integral":
+        return leaf(tree)
+    function = OPERATORS.get(tree[0]) or getattr(library, tree[0])
+    return function(*[evaluate(argument, leaf, library) for argument in tree[1:]])
+
+
+_BINDING = {"+": 1, "-": 1, "*": 2, "/": 2, "neg": 2, "**": 3}
+
+
+def show(tree: Tree, *, latex: bool = False, spell: Callable[[str], str] = str) -> str:
+    """The tree as Python or LaTeX, with no more brackets than it needs."""
+
+    def write(node: Tree, binding: int = 0) -> str:
+        own, text = part(node)
+        if own >= binding:
+            return text
+        return rf"\left({text}\right)" if latex else f"({text})"
+
+    def part(node: Tree) -> tuple[int, str]:
+        if not isinstance(node, tuple):
+            return (1 if node < 0 else 4), f"{node:.10g}"
+        kind = node[0]
+        if kind in ("t", "name"):
+            return 4, "t" if kind == "t" else spell(node[1])
+        if kind == "table":
+            if latex:
+                return 4, r"\operatorname{Table}(t)"
+            return 4, f"Table({_listed(node[1])}, {_listed(node[2])})"
+        if kind == "neg":
+            return 1, f"-{write(node[1], 2)}"
+        if kind not in _BINDING:
+            if latex and kind == "integral":
+                return 2, rf"\int {write(node[1], 2)}\,dt"
+            name = rf"\operatorname{{{kind}}}" if latex else kind
+            return 4, name + write(node[1], 5)
+        own, (left, right) = _BINDING[kind], node[1:]
+        if kind == "**":
+            return own, write(left, 4) + (f"^{{{write(right)}}}" if latex else f"**{write(right, 4)}")
+        if latex and kind == "/":
+            return 3, rf"\frac{{{write(left)}}}{{{write(right)}}}"
+        sign = r" \cdot " if latex and kind == "*" else f" {kind} "
+        return own, write(left, own) + sign + write(right, own + (kind in "-/"))
+
+    return write(tree)
+
+
+def _listed(values: tuple[float, ...]) -> str:
+    texts = [f"{value:.10g}" for value in values]
+    return f"[{', '.join(texts if len(texts) <= 8 else [*texts[:3], '...', texts[-1]])}]"
