@@ -1,0 +1,1 @@
+"""Replay a policy with an independent integrator, and test it against Pontryagin's conditions."""

@@ -1,0 +1,65 @@
+"""Arcs: the stretches on which every control is of one kind."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from epiarc.modelling.model import Array
+
+LOWER, FREE, UPPER = -1, 0, 1
+
+
+@dataclass(frozen=True)
+class Arc:
+    """`controls` gives each control's kind: lower, upper, boundary, singular or interior.
+
+    `constraints` names the path constraints that hold with equality throughout. If the horizon is infinite,
+    so is the `end` of the last arc.
+    """
+
+    start: float
+    end: float
+    controls: Mapping[str, str]
+    constraints: tuple[str, ...] = ()
+
+
+class Mode(NamedTuple):
+    """For each control `LOWER`, `FREE` or `UPPER`, and the indices of the active path constraints."""
+
+    sides: tuple[int, ...]
+    active: tuple[int, ...] = ()
+
+    @property
+    def free(self) -> list[int]:
+        return [j for j, side in enumerate(self.sides) if side == FREE]
+
+    def with_side(self, control: int, side: int) -> "Mode":
+        return Mode((*self.sides[:control], side, *self.sides[control + 1 :]), self.active)
+
+
+def holders(mode: Mode, leverage: Array, affine: Sequence[bool]) -> dict[int, int]:
+    """A free control of its own for as many active constraints as can have one: constraint to control.
+
+    `leverage` is the size of each control's effect on each constraint.
+    """
+    free = mode.free
+    if not (free and mode.active):
+        return {}
+    effect = np.abs(leverage[np.ix_(mode.active, free)])
+    share = effect / np.maximum(effect.max(axis=1, keepdims=True), 1e-300)
+    # A control that enters linearly would be singular if no constraint held it, so it comes first.
+    merit = np.where(share > 1e-9, 100 + share + 2 * np.array([affine[j] for j in free]), 0)
+    pairs = zip(*linear_sum_assignment(merit, maximize=True), strict=True)
+    return {mode.active[row]: free[column] for row, column in pairs if merit[row, column] > 0}
+
+
+def kinds(mode: Mode, held: Mapping[int, int], affine: Sequence[bool]) -> list[str]:
+    """The kind of arc that each control is on."""
+    bounds = {LOWER: "lower", UPPER: "upper"}
+    return [
+        bounds.get(side) or ("boundary" if j in held.values() else "singular" if affine[j] else "interior")
+        for j, side in enumerate(mode.sides)
+    ]

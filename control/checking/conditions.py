@@ -1,0 +1,165 @@
+"""Pontryagin's conditions, one by one, and the places where they fail."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from epiarc.checking.adjoint import Adjoint
+from epiarc.checking.contacts import Contacts
+from epiarc.checking.multipliers import TRANSVERSAL, Fit, at_bounds
+from epiarc.checking.replay import Replay
+from epiarc.checking.report import Condition
+from epiarc.modelling.model import Array
+
+FEASIBLE = "constraints hold in the replay"
+SWITCHING = "switching functions have the right sign"
+MULTIPLIERS = "constraint multipliers have the right sign"
+MINIMUM = "controls minimise the Hamiltonian"
+
+
+class Fault(NamedTuple):
+    """A stretch with a wrong sign: of a control's "switching" function, or of a "boundary" or "touch"."""
+
+    kind: str
+    member: int
+    start: float
+    end: float
+    worst: float
+    size: float
+
+
+def feasibility(run: Replay, contacts: Contacts, tolerance: float) -> list[Condition]:
+    """The conditions that need no costates."""
+    worst = max(contacts.breaches, key=contacts.breaches.__getitem__, default="")
+    breach = f"{worst} is broken by {contacts.violation:.3g} of its size"
+    found = [_condition(FEASIBLE, contacts.violation, tolerance, breach)]
+    if any(mode.active for mode in contacts.modes):
+        found.append(_condition("boundary arcs keep to the boundary", contacts.drift, tolerance, ""))
+    if np.isinf(run.policy.end):
+        detail = f"it is still changing at t = {run.edges[-1]:.3g}"
+        found.append(_condition("the cost settles", float(not run.settled), 0.0, detail))
+    return found
+
+
+def optimality(adjoint: Adjoint, fit: Fit, costates: Array, tolerance: float) -> tuple[list[Condition], list[Fault]]:
+    """The remaining conditions. `costates` are those of the relevant states, at the nodes."""
+    system, run = adjoint.system, adjoint.run
+    found = []
+    for name, (rows, times) in fit.equalities.items():
+        errors = np.abs(rows @ fit.mix)
+        if name == TRANSVERSAL and (len(system.variable_bounds) or system.declaration.horizon.free):
+            low, high = at_bounds(adjoint).T
+            wrong = np.r_[errors, -fit.slopes[low & ~high], fit.slopes[high & ~low], 0.0]
+            found.append(_condition(name, wrong.max(), tolerance, "moving one of them would lower the cost"))
+        elif len(errors):
+            found.append(_condition(name, errors.max(), tolerance, f"not at t = {times[errors.argmax()]:.6g}"))
+
+    _, _, _, lower, upper = system.values(run.points)
+    wrong = adjoint.switching @ fit.mix * adjoint.sides[:, None] / fit.switching_scale * (upper > lower)
+    switching = [
+        fault
+        for j in range(len(system.controls))
+        for fault in _stretches("switching", j, run.times.ravel(), wrong[..., j].ravel(), tolerance)
+    ]
+    if adjoint.sides.any():
+        found.append(_sign_condition(SWITCHING, wrong.max(), switching, system.controls, tolerance))
+
+    multipliers, error = [], 0.0
+    for (kind, c, edge), weight in zip(adjoint.unknowns, fit.weights, strict=True):
+        error, time = max(error, -weight), float(run.edges[edge])
+        if -weight > tolerance:
+            multipliers.append(Fault(kind, c + len(system.orders) * (kind == "end"), time, time, time, -weight))
+    for c, first, last in adjoint.rides:
+        times, excess = _negative_mass(adjoint, fit, c, first, last)
+        error = max(error, excess.max())
+        multipliers += _stretches("boundary", c, times, excess, tolerance)
+    if adjoint.unknowns or adjoint.rides:
+        names = [constraint.name for constraint in system.constraints]
+        found.append(_sign_condition(MULTIPLIERS, error, multipliers, names, tolerance))
+
+    if not all(system.symbolic.affine):
+        found.append(_minimum(adjoint, fit, costates, tolerance))
+    return found, switching + multipliers
+
+
+def _condition(name: str, error: float, tolerance: float, detail: str) -> Condition:
+    holds = bool(error <= tolerance)
+    return Condition(name, holds, max(float(error), 0.0), "" if holds else detail)
+
+
+def _sign_condition(name: str, error: float, faults: list[Fault], names: list[str], tolerance: float) -> Condition:
+    detail = ""
+    if faults:
+        fault = max(faults, key=lambda fault: fault.size)
+        span = f"at t = {fault.start:.6g}" if fault.start == fault.end else f"from t = {fault.start:.6g} to {fault.end:.6g}"
+        detail = f"not for {names[fault.member]} {span}"
+    return _condition(name, error, tolerance, detail)
+
+
+def _stretches(kind: str, member: int, times: Array, wrong: Array, tolerance: float) -> Iterator[Fault]:
+    changes = np.flatnonzero(np.diff(np.r_[0, wrong > tolerance / 10, 0]))
+    for first, last in changes.reshape(-1, 2):
+        worst = first + int(wrong[first:last].argmax())
+        if wrong[worst] > tolerance:
+            yield Fault(kind, member, times[first], times[last - 1], times[worst], wrong[worst])
+
+
+def _negative_mass(adjoint: Adjoint, fit: Fit, c: int, first: int, last: int) -> tuple[Array, Array]:
+    """How far the multiplier of a boundary arc is from being positive, at each node.
+
+    The multiplier is a derivative of `mu`, of the constraint's order. Differentiating would magnify noise, so
+    we ask instead that `mu` be positive (order 0), falling to zero (order 1), or convex (order 2).
+    """
+    order, run = adjoint.system.orders[c], adjoint.run
+    mu = adjoint.mu[first:last, :, c] @ fit.mix[:, None]
+    values = adjoint.moments(c, mu, adjoint.widths[first:last])[min(max(order - 1, 0), 1)].ravel()
+    times = run.times[first:last].ravel()
+    span = times[-1] - times[0]
+    push = np.abs(adjoint.g_u[first:last, :, :, c]).max(axis=(0, 1))
+    least = (fit.switching_scale / np.maximum(push, 1e-300)).min() / span ** max(order - 2, 0)
+    if order == 0:
+        excess = -values
+    elif order == 1:
+        excess = np.maximum.accumulate(np.r_[0.0, values[::-1]])[:0:-1] - values
+    else:
+        after = np.r_[times, times[-1] + span], np.r_[values, values[-1]]
+        excess = values - np.interp(times, *_lower_hull(*after))
+    return times, excess / max(np.abs(values).max(), least)
+
+
+def _lower_hull(times: Array, values: Array) -> tuple[list[float], list[float]]:
+    xs: list[float] = []
+    ys: list[float] = []
+    for x, y in zip(times.tolist(), values.tolist(), strict=True):
+        if xs and x == xs[-1]:
+            xs.pop()
+            y = min(y, ys.pop())
+        while len(xs) > 1 and (ys[-1] - ys[-2]) * (x - xs[-2]) >= (y - ys[-2]) * (xs[-1] - xs[-2]):
+            del xs[-1], ys[-1]
+        xs.append(x)
+        ys.append(y)
+    return xs, ys
+
+
+def _minimum(adjoint: Adjoint, fit: Fit, costates: Array, tolerance: float) -> Condition:
+    """Try other values of each control that enters nonlinearly: a stationary point need not be the lowest."""
+    system, run, s = adjoint.system, adjoint.run, adjoint.system.symbolic
+    points, costates, rates = run.points[:, 1::3], costates[:, 1::3], adjoint.rates[:, 1::3]
+    _, path, _, lower, upper = system.values(points)
+    mixed = np.equal(system.orders, 0)
+    worst, detail = 0.0, ""
+    for j in np.flatnonzero(np.logical_not(s.affine)):
+        size = np.abs(run.controls[..., j]).max() or 1.0
+        least = np.where(np.isfinite(lower[..., j]), lower[..., j], np.minimum(upper[..., j], 0) - 3 * size)
+        most = np.where(np.isfinite(upper[..., j]), upper[..., j], np.maximum(least, 0) + 3 * size)
+        for share in np.linspace(0, 1, 13):
+            trial = points.copy()
+            trial[..., 1 + system.size + j] = least + share * (most - least)
+            allowed = np.all((system.values(trial)[1] <= np.maximum(path, 0))[..., mixed], axis=-1)
+            gain = np.nan_to_num((costates * (rates - system.rates(trial)[..., s.relevant])).sum(axis=-1))
+            gain = gain * allowed / (fit.switching_scale[j] * (most - least).max() or 1.0)
+            if gain.max() > worst:
+                worst = gain.max()
+                detail = f"another {system.controls[j]} is better at t = {points[..., 0].flat[gain.argmax()]:.6g}"
+    return _condition(MINIMUM, worst, tolerance, detail)

@@ -1,0 +1,78 @@
+"""The costates, multipliers and sensitivities that users see.
+
+They are those of direct adjoining, in which a constraint enters the Hamiltonian as it was written. Each is the
+derivative of the minimised cost, which for `Maximize` is the objective with its sign turned.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from epiarc.checking.adjoint import Adjoint
+from epiarc.checking.multipliers import Fit, at_bounds
+from epiarc.checking.piecewise import DIFFERENTIATE
+from epiarc.modelling.model import Array
+
+
+@dataclass(frozen=True)
+class MultiplierJump:
+    """At `time` the costates fall by `size` times the gradient of the constraint."""
+
+    constraint: str
+    time: float
+    size: float
+
+
+@dataclass(frozen=True)
+class Duals:
+    """The arrays hold values at the nodes of the replay."""
+
+    costates: Array
+    hamiltonian: Array
+    switching: Array
+    multipliers: Array
+    jumps: tuple[MultiplierJump, ...]
+    sensitivities: dict[str, float]
+
+
+def direct_duals(adjoint: Adjoint, fit: Fit) -> Duals:
+    """Move what the derivatives of the constraints carry back to the constraints themselves."""
+    system, run, mix = adjoint.system, adjoint.run, fit.mix
+    costates, multipliers = adjoint.costates @ mix, adjoint.mu @ mix
+    jumps = [
+        MultiplierJump(system.constraints[c + len(system.orders) * (kind == "end")].name, run.edges[edge], size)
+        for (kind, c, edge), size in zip(adjoint.unknowns, mix[1:], strict=True)
+    ]
+    for c, first, last in adjoint.rides:
+        if system.orders[c]:
+            part, widths = slice(first, last), adjoint.widths[first:last]
+            moments = adjoint.moments(c, multipliers[part, :, c, None].copy(), widths)
+            slopes = adjoint.chain_slopes(c, run.points[part])[1]
+            costates[part] += (slopes @ np.stack(moments, axis=-2))[..., 0]
+            multipliers[part, :, c] = (-DIFFERENTIATE @ moments[0])[..., 0] * (2 / widths[:, None])
+            jumps.append(MultiplierJump(system.constraints[c].name, run.edges[last], moments[0][-1, -1, 0]))
+    plain = [replace(jump, time=float(jump.time), size=float(jump.size)) for jump in jumps]
+    return Duals(
+        costates,
+        (costates * adjoint.rates).sum(axis=-1),
+        adjoint.switching @ mix,
+        multipliers,
+        tuple(sorted(plain, key=lambda jump: jump.time)),
+        _sensitivities(adjoint, mix),
+    )
+
+
+def _sensitivities(adjoint: Adjoint, mix: Array) -> dict[str, float]:
+    """By the envelope theorem, the derivatives of the Lagrangian."""
+    system, d, s = adjoint.system, adjoint.system.declaration, adjoint.system.symbolic
+    count = len(d.variables)
+    gradient, _ = adjoint.gradient(mix)
+    by_parameter = gradient[count : count + len(d.parameters)]
+    # A variable or horizon that sits on a bound moves with the parameters in that bound.
+    slopes = np.r_[gradient[:count], adjoint.horizon_slope() @ mix]
+    for slope, sides, member in zip(slopes, at_bounds(adjoint), [*d.variables, d.horizon], strict=True):
+        bound = member.lower if sides[0] else member.upper  # type: ignore[attr-defined]
+        if sides.any() and isinstance(bound, tuple):
+            moves = s.evaluator(("bound", bound), lambda bound=bound: [system.by_constants(bound)])  # type: ignore[misc]
+            by_parameter = by_parameter + slope * moves.vectors(adjoint.run.points[0, 0])[0][: len(d.parameters)]
+    return {p.name: float(s.sign * value) + 0.0 for p, value in zip(d.parameters, by_parameter, strict=True)}

@@ -1,0 +1,140 @@
+"""Choose the unknown multipliers so that the equalities among Pontryagin's conditions hold as well as they can."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import lsq_linear
+
+from epiarc.checking.adjoint import Adjoint
+from epiarc.checking.arcs import FREE
+from epiarc.modelling.model import Array
+
+STATIONARY = "free controls are stationary"
+CONTINUOUS = "Hamiltonian is continuous at switches"
+EXIT = "boundary arcs end as they must"
+TRANSVERSAL = "free horizon and variables are stationary"
+
+
+class Equalities(NamedTuple):
+    """Rows that should vanish, relative to their own terms, and the time to which each belongs."""
+
+    rows: Array
+    times: Array
+
+
+@dataclass(frozen=True)
+class Fit:
+    # 1 for the cost, and then each unknown.
+    mix: Array
+    equalities: dict[str, Equalities]
+    # The largest size of the terms in each control's switching function.
+    switching_scale: Array
+    # How much each unknown, at its value, weighs in the conditions.
+    weights: Array
+    # The derivative of the Lagrangian by each variable and by the horizon, relative to its terms.
+    slopes: Array
+
+
+def fit_multipliers(adjoint: Adjoint, tolerance: float) -> Fit:
+    """Least squares. Where several choices fit, one with the signs that the constraints demand is preferred."""
+    system = adjoint.system
+    count = len(system.variable_bounds)
+    by_variable = np.zeros((2, count, adjoint.columns))
+    if count:
+        by_variable = np.stack([adjoint.gradient(unit) for unit in np.eye(adjoint.columns)], axis=-1)[:, :count]
+    signed = np.array([kind != "end" or not system.equalities[c] for kind, c, _ in adjoint.unknowns], dtype=bool)
+
+    # The scales depend on the multipliers, so start from each unknown having as much effect as the others.
+    effects = np.abs(adjoint.costates * _state_sizes(adjoint)[..., None]).max(axis=(0, 1, 2))
+    mix = np.where(effects > 0, (effects[0] or 1.0) / np.maximum(effects, 1e-300), 0.0)
+    mix[0] = 1.0
+    for last in (False, True):
+        scale = _switching_scale(adjoint, mix)
+        equalities, slopes = _equalities(adjoint, mix, scale, by_variable)
+        matrix = np.vstack([group.rows for group in equalities.values()])
+        pull = np.abs(adjoint.switching / scale[:, None]).max(axis=(0, 1, 2), initial=0)
+        reach = np.maximum(pull, np.abs(np.vstack([matrix, slopes])).max(axis=0, initial=0))[1:]
+        reach = np.where(reach > 0, reach, 1.0)
+        if not np.isfinite(matrix).all():
+            raise FloatingPointError("the costates are not finite")
+        mix = np.r_[1.0, _least_squares(matrix[:, 1:] / reach, -matrix[:, 0], signed & last, tolerance) / reach]
+    scale = _switching_scale(adjoint, mix)
+    equalities, slopes = _equalities(adjoint, mix, scale, by_variable)
+    return Fit(mix, equalities, scale, np.where(signed, 1, np.sign(mix[1:])) * mix[1:] * reach, slopes @ mix)
+
+
+def at_bounds(adjoint: Adjoint) -> NDArray[np.bool_]:
+    """Whether each variable, and then the horizon, is at its lower bound and at its upper bound."""
+    system, policy = adjoint.system, adjoint.run.policy
+    values = np.r_[policy.variables, policy.end]
+    bounds = np.vstack([system.variable_bounds, system.model.horizon])
+    finite = np.where(np.isfinite(bounds), np.abs(bounds), 0).max(axis=1, keepdims=True)
+    with np.errstate(invalid="ignore"):
+        near = np.abs(values[:, None] - bounds) <= 1e-7 * np.abs(values[:, None]) + 1e-10 * np.maximum(finite, 1)
+    return (near & np.isfinite(bounds)) | (bounds[:, :1] == bounds[:, 1:])  # type: ignore[no-any-return]
+
+
+def _state_sizes(adjoint: Adjoint) -> Array:
+    return np.abs(adjoint.run.states[..., adjoint.system.symbolic.relevant]).max(axis=1, keepdims=True)  # type: ignore[no-any-return]
+
+
+def _switching_scale(adjoint: Adjoint, mix: Array) -> Array:
+    terms = np.abs(adjoint.f_u) @ np.abs(adjoint.costates @ mix)[..., None]
+    terms += np.abs(adjoint.g_u) @ np.abs(adjoint.mu @ mix)[..., None]
+    scale = terms.max(axis=(0, 1, 3))
+    # A control that does nothing has a switching function of pure rounding, so it borrows a scale.
+    sizes = np.abs(adjoint.run.controls).max(axis=(0, 1))
+    borrowed = 1e-6 * np.max(scale * sizes, initial=0) / np.where(sizes > 0, sizes, np.inf)
+    return np.maximum(np.maximum(scale, borrowed), 1e-100)
+
+
+def _equalities(adjoint: Adjoint, mix: Array, scale: Array, by_variable: Array) -> tuple[dict[str, Equalities], Array]:
+    run, system = adjoint.run, adjoint.system
+    found: dict[str, list[tuple[Array, float]]] = {CONTINUOUS: [], EXIT: [], TRANSVERSAL: []}
+
+    sizes = np.abs(run.controls).max(axis=(0, 1))
+    steps = np.abs(run.controls[1:, 0] - run.controls[:-1, -1])
+    for before in np.flatnonzero((steps > 1e-6 * sizes).any(axis=1)):
+        edge = int(before) + 1
+        change = adjoint.rates[before, -1] @ adjoint.costates[before, -1]
+        change = change - adjoint.rates[edge, 0] @ adjoint.costates[edge, 0] + adjoint.time_slope(edge)
+        found[CONTINUOUS].append((change / (scale @ np.maximum(steps[before], 1e-2 * sizes)), run.edges[edge]))
+
+    for c, first, last in adjoint.rides:
+        # A multiplier is a measure: it may jump, but the moments after the first must run out smoothly.
+        moments = adjoint.moments(c, adjoint.mu[first:last, :, c], adjoint.widths[first:last])
+        least = (scale / np.maximum(np.abs(adjoint.g_u[first:last, :, :, c]).max(axis=(0, 1)), 1e-300)).min()
+        span = run.edges[last] - run.edges[first]
+        for depth, moment in enumerate(reversed(moments[1:])):
+            size = max(np.abs(moment @ mix).max(), least / span**depth)
+            found[EXIT].append((moment[-1, -1] / size, run.edges[last]))
+
+    flow = (np.abs(adjoint.rates) * np.abs(adjoint.costates @ mix)).sum(axis=-1).max()
+    terms = np.r_[by_variable[1] @ np.abs(mix), flow]
+    slopes = np.vstack([by_variable[0], adjoint.horizon_slope()]) / np.maximum(terms, 1e-100)[:, None]
+    found[TRANSVERSAL] = [(row, run.edges[-1]) for row in slopes[~at_bounds(adjoint).any(axis=1)]]
+
+    # On a boundary arc, as many of these as there are active constraints hold by construction.
+    spare = np.array([len(mode.free) > len(mode.active) for mode in adjoint.modes])
+    pieces, controls = np.nonzero((adjoint.sides == FREE) & spare[:, None])
+    rows = adjoint.switching[pieces, :, controls] / scale[controls, None, None]
+    groups = {STATIONARY: Equalities(rows.reshape(-1, adjoint.columns), run.times[pieces].ravel())}
+    for name, pairs in found.items():
+        rows = np.reshape([row for row, _ in pairs], (-1, adjoint.columns))
+        groups[name] = Equalities(rows, np.array([time for _, time in pairs]))
+    if not system.controls:
+        del groups[STATIONARY]
+    return groups, slopes
+
+
+def _least_squares(matrix: Array, target: Array, signed: NDArray[np.bool_], tolerance: float) -> Array:
+    if not matrix.size:
+        return np.zeros(matrix.shape[1])
+    values = np.linalg.lstsq(matrix, target, rcond=1e-11)[0]
+    if np.any(values[signed] < -tolerance):
+        bounded = lsq_linear(matrix, target, (np.where(signed, 0.0, -np.inf), np.inf), method="bvls").x
+        if np.abs(matrix @ bounded - target).max() <= tolerance:
+            return bounded
+    return values  # type: ignore[no-any-return]

@@ -1,0 +1,35 @@
+"""A policy: for each stretch of time, a law for every control."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from epiarc.modelling.model import Array
+from epiarc.modelling.trees import Tree
+
+# A number, an expression that may feed back on the state, or a function of an array of times.
+Law = Tree | Callable[[Array], Array]
+
+
+@dataclass(frozen=True)
+class Stage:
+    """It lasts until the next begins.
+
+    `breaks` are times at which a law is known not to be smooth. `active` lists the path constraints that the
+    stage claims to follow; if it is None, the replay shows which they are.
+    """
+
+    start: float
+    laws: tuple[Law, ...]
+    breaks: Sequence[float] | Array = ()
+    active: tuple[int, ...] | None = None
+
+
+@dataclass(frozen=True)
+class Policy:
+    """The stages, when the last one ends, and the value of each `Variable`."""
+
+    stages: Sequence[Stage]
+    end: float
+    variables: Array = field(default_factory=lambda: np.zeros(0))

@@ -1,0 +1,240 @@
+"""Integrate a policy from the start with LSODA, which shares nothing with the collocation that found it."""
+
+import warnings
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import casadi as ca
+import numpy as np
+from numpy.polynomial import chebyshev
+from numpy.typing import NDArray
+from scipy.integrate import odeint
+
+from epiarc.checking import piecewise
+from epiarc.checking.piecewise import COUNT, NODES, Piecewise
+from epiarc.checking.policy import Law, Policy
+from epiarc.errors import SolverError
+from epiarc.modelling.evaluation import Evaluator, right_hand_side
+from epiarc.modelling.model import Array
+from epiarc.modelling.system import System
+
+_STEP_TOLERANCE = 1e-13
+_SERIES_TOLERANCE = 2e-10
+_MOST_PIECES = 20_000
+# With no horizon, a state that never comes to rest is followed for this many times as long as the policy
+# acts, or as its own time scale takes to run its course.
+_PATIENCE = 64
+
+# A law is sampled away from the edges of a piece, where it may jump.
+_INNER = chebyshev.chebpts1(COUNT)
+_FROM_INNER = np.linalg.inv(piecewise.basis(_INNER))
+_AT_NODES = piecewise.basis(NODES)
+
+
+@dataclass(frozen=True)
+class Replay:
+    """States and then controls at the nodes of each piece: `values` has the shape (pieces, nodes, columns)."""
+
+    system: System
+    policy: Policy
+    edges: Array
+    values: Array
+    stage_of: NDArray[np.intp]
+    # False if the horizon is infinite and the cost or an end constraint was still changing.
+    settled: bool = True
+
+    @cached_property
+    def curves(self) -> Piecewise:
+        return Piecewise.through(self.edges, self.values)
+
+    @cached_property
+    def times(self) -> Array:
+        return piecewise.spread(self.edges)
+
+    @cached_property
+    def points(self) -> Array:
+        middles = self.times[:, COUNT // 2, None]
+        return self.system.points(self.times, self.states, self.controls, self.policy.variables, middles)
+
+    @property
+    def states(self) -> Array:
+        return self.values[..., : self.system.size]
+
+    @property
+    def controls(self) -> Array:
+        return self.values[..., self.system.size :]
+
+    def split(self, times: Array) -> "Replay":
+        """The same, with further edges."""
+        edges = np.union1d(self.edges, times)
+        if len(edges) == len(self.edges):
+            return self
+        stage_of = self.stage_of[self.curves.piece_at(edges[:-1])]
+        return replace(self, edges=edges, values=self.curves.on(edges), stage_of=stage_of)
+
+
+def replay(system: System, policy: Policy, state: Array | None = None) -> Replay:
+    """Run a policy, from the initial state or a given one. Raises `SolverError` if the integration fails."""
+    start = system.initial(policy.variables) if state is None else state
+    march = _March(system, policy.variables, policy.stages[0].start, start)
+    stops = [*(stage.start for stage in policy.stages[1:]), policy.end]
+    settled = True
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        # A failure is reported by the message that `odeint` returns.
+        warnings.simplefilter("ignore")
+        for index, (stage, stop) in enumerate(zip(policy.stages, stops, strict=True)):
+            march.adopt(index, stage.laws)
+            for cut in np.union1d(stage.breaks, system.model.knots):
+                if march.time < cut < stop:
+                    march.advance(cut)
+            if np.isfinite(stop):
+                march.advance(stop)
+            else:
+                settled = march.until_settled()
+    return Replay(system, policy, np.array(march.edges), np.array(march.values), np.array(march.stages), settled)
+
+
+def time_scale(system: System, point: Array) -> float:
+    """The time in which the fastest relevant state changes much, near a point."""
+    s = system.symbolic
+    slopes = s.evaluator("stiffness", lambda: [ca.jacobian(s.rates[s.dynamic], s.x[s.dynamic])])(point)[0]
+    rate = np.abs(np.linalg.eigvals(np.nan_to_num(slopes, posinf=0, neginf=0))).max()
+    return 1.0 / float(rate) if rate > 1e-9 else 1.0
+
+
+class _March:
+    """Steps forward piece by piece, each short enough for its series to hold the solution."""
+
+    def __init__(self, system: System, variables: Array, time: float, state: Array):
+        self.system, self.variables = system, variables
+        self.time, self.state = time, state
+        self.edges: list[float] = [time]
+        self.values: list[Array] = []
+        self.stages: list[int] = []
+        size = np.abs(state)
+        self.smallest = float(np.min(size[size > 0], initial=1.0))
+        self.largest = np.r_[size, np.zeros(len(system.controls))]
+        self.pace = time_scale(system, system.points(time, state, 0, variables))
+        self.step = 2 * self.pace
+        self.coasting = False
+
+    def adopt(self, index: int, laws: tuple[Law, ...]) -> None:
+        self.index, self.laws = index, laws
+        formulas = tuple(law if isinstance(law, tuple) else None for law in laws)
+        s = self.system.symbolic
+        function, self.feedback = s.made(("replay", formulas), lambda: _closed_loop(self.system, formulas))
+        self.point = np.zeros(function.nnz_in(0))
+        self.rates = right_hand_side(function, self.point)
+        self.series = self.point[len(self.point) - len(laws) * COUNT :].reshape(len(laws), COUNT)
+        self.series[:, 0] = [law if isinstance(law, float) else 0.0 for law in laws]
+        self.sampled = [(j, law) for j, law in enumerate(laws) if callable(law)]
+        # A new law starts new transients, however long the last pieces were.
+        self.step = min(self.step, 8 * self.pace) if not self.sampled else np.inf
+
+    def advance(self, stop: float) -> None:
+        shortest = 1e-11 * max(abs(stop), self.pace)
+        while self.time < stop:
+            remaining = stop - self.time
+            end = stop if remaining < 1.2 * self.step else self.time + min(self.step, remaining / 2)
+            length = end - self.time
+            values, error = self._attempt(end)
+            if values is not None and (error <= 1 or length < shortest):
+                self.edges.append(end)
+                self.values.append(values)
+                self.stages.append(self.index)
+                self.time, self.state = end, values[-1, : self.system.size]
+                self.largest = np.maximum(self.largest, np.abs(values).max(axis=0))
+            elif length < shortest:
+                raise SolverError(f"The equations cannot be integrated past t = {self.time:.6g}.")
+            if len(self.values) > _MOST_PIECES:
+                raise SolverError(f"The replay needs more than {_MOST_PIECES} pieces by t = {self.time:.6g}.")
+            factor = min(max(0.8 * max(error, 1e-12) ** (-1 / 13), 0.2), 4.0)
+            self.step = max(length * factor, self.step if end == stop and error <= 1 else 0.0)
+
+    def until_settled(self) -> bool:
+        """Go on for ever longer stretches, until nothing that matters changes."""
+        system, s = self.system, self.system.symbolic
+        self.coasting = True
+        stretch, limit = 30 * self.pace, _PATIENCE * max(self.time, 100 * self.pace)
+        first = len(self.values)
+        while True:
+            before, done = self.state, len(self.values)
+            ends = [system.points(self.time, before, 0, self.variables)]
+            self.advance(self.time + stretch)
+            ends.append(system.points(self.time, self.state, 0, self.variables))
+            cost, _, end, _, _ = system.values(np.array(ends))
+            finals = np.hstack([cost, end])
+            sizes = np.r_[np.abs(cost).max(), system.constraint_scales(np.array(ends))[len(system.orders) :]]
+            steady = bool(np.all(np.abs(finals[1] - finals[0]) <= 1e-10 * sizes))
+            swing = np.ptp(np.concatenate(self.values[done:]), axis=0)[: system.size]
+            still = swing <= 1e-7 * self.largest[: system.size]
+            growing = s.positive & (self.state > np.maximum(1.001 * before, 1e-22 * self.smallest))
+            if steady and np.all((still & ~growing)[s.relevant]):
+                return True
+            if self.time > limit or len(self.values) - first > 2000:
+                return steady
+            stretch *= 3
+
+    def _attempt(self, end: float) -> tuple[Array | None, float]:
+        """The values on a piece, and their error as a multiple of the tolerance."""
+        system, size = self.system, self.system.size
+        middle, half = (self.time + end) / 2, (end - self.time) / 2
+        base = system.points(middle, 0, 0, self.variables)
+        self.point[: len(base)] = base
+        self.point[len(base) : len(base) + 2] = middle, half
+        for j, law in self.sampled:
+            self.series[j] = _FROM_INNER @ law(middle + half * _INNER)
+        times = middle + half * NODES
+        times[0], times[-1] = self.time, end
+        positive = system.symbolic.positive
+        typical = np.maximum(self.largest[:size], self.smallest)
+        floor = np.where(positive, np.where(self.state > 0, 1e-12, 1e-3) * self.smallest, 0.1 * typical)
+        if half < 1e-13 * abs(middle):
+            # LSODA refuses a span so near to rounding.
+            states = np.tile(self.state, (COUNT, 1))
+        else:
+            states, info = odeint(
+                self.rates,
+                self.state,
+                times,
+                rtol=_STEP_TOLERANCE,
+                atol=_STEP_TOLERANCE * floor,
+                tcrit=times[-1:],
+                mxstep=5000,
+                full_output=True,
+            )
+            if info["message"] != "Integration successful." or not np.abs(states).max() < 1e150:
+                return None, 1e12
+        if self.feedback is None:
+            controls = _AT_NODES @ self.series.T
+        else:
+            points = np.tile(self.point, (COUNT, 1))
+            points[:, 0], points[:, 1 : 1 + size] = times, states
+            (controls,) = self.feedback.vectors(points)
+        values = np.hstack([states, controls])
+        # A dying epidemic need not be stored to many digits, but one that may return must be.
+        dying = self.coasting & (states[-1] < states[0])
+        least = np.r_[np.where(positive & ~dying, 1e-8, 1e-2) * typical, self.largest[size:] + 1e-300]
+        errors = piecewise.unresolved(values) / np.maximum(np.abs(values).max(axis=0), least)
+        error = float(errors.max()) / _SERIES_TOLERANCE
+        return (values, error) if np.isfinite(error) else (None, 1e12)
+
+
+def _closed_loop(system: System, formulas: tuple[Any, ...]) -> tuple[Any, Evaluator | None]:
+    """The dynamics under controls that are formulas or, where that is None, Chebyshev series."""
+    s = system.symbolic
+    middle, half = ca.SX.sym("middle"), ca.SX.sym("half")
+    series = ca.SX.sym("series", COUNT, len(formulas))
+    position = (s.t - middle) / half
+    terms = [ca.SX(1), position]
+    while len(terms) < COUNT:
+        terms.append(2 * position * terms[-1] - terms[-2])
+    laws = [
+        ca.dot(series[:, j], ca.vertcat(*terms)) if tree is None else system.model.equations.expression(tree)
+        for j, tree in enumerate(formulas)
+    ]
+    controls = ca.vertcat(ca.SX(0, 1), *laws)
+    inputs = ca.vertcat(s.point, middle, half, ca.vec(series))
+    rates = Evaluator(inputs, [ca.substitute(s.rates, s.u, controls)]).function
+    return rates, Evaluator(inputs, [controls]) if any(formulas) else None

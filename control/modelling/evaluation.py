@@ -1,0 +1,56 @@
+"""Evaluate CasADi expressions on NumPy arrays without the cost of converting to and from `DM`."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from epiarc.modelling.model import Array
+
+
+class Evaluator:
+    """Matrices of `SX` as a function of one vector, computed for many vectors at once."""
+
+    def __init__(self, inputs: Any, outputs: Sequence[Any]):
+        self._shapes = [ca.SX(output).shape for output in outputs]
+        rows = [ca.densify(ca.vec(ca.SX(output).T)) for output in outputs]
+        self.function = ca.Function("f", [inputs], [ca.vertcat(ca.SX(0, 1), *rows)])
+        self._width = self.function.nnz_out(0)
+
+    def __call__(self, points: Array) -> list[Array]:
+        """For points of shape (..., inputs), one array of shape (..., rows, columns) for each matrix."""
+        flat = np.ascontiguousarray(points, dtype=float).reshape(-1, points.shape[-1])
+        result = np.empty((len(flat), self._width))
+        if result.size:
+            function = self.function if len(flat) == 1 else self.function.map(len(flat))
+            buffer, run = function.buffer()
+            buffer.set_arg(0, memoryview(flat))  # type: ignore[arg-type]
+            buffer.set_res(0, memoryview(result))  # type: ignore[arg-type]
+            run()
+        arrays, start = [], 0
+        for rows, columns in self._shapes:
+            arrays.append(result[:, start : start + rows * columns].reshape(*points.shape[:-1], rows, columns))
+            start += rows * columns
+        return arrays
+
+    def vectors(self, points: Array) -> list[Array]:
+        """The same for columns: arrays of shape (..., rows)."""
+        return [array[..., 0] for array in self(points)]
+
+
+def right_hand_side(function: Any, point: Array) -> Callable[[Array, float], Array]:
+    """`f(x, t)` for `odeint`, from a function of `point`, which is laid out as time, states, the rest."""
+    buffer, run = function.buffer()
+    result = np.empty(function.nnz_out(0))
+    buffer.set_arg(0, memoryview(point))  # type: ignore[arg-type]
+    buffer.set_res(0, memoryview(result))  # type: ignore[arg-type]
+    states = point[1 : 1 + len(result)]
+
+    def rates(x: Array, t: float, _alive: object = buffer) -> Array:
+        point[0] = t
+        states[:] = x
+        run()
+        return result
+
+    return rates

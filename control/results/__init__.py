@@ -1,0 +1,1 @@
+"""What solving and checking return, and how it is saved."""

@@ -1,0 +1,115 @@
+"""From the verdict on a policy to the objects that users get."""
+
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from epiarc.checking.piecewise import Piecewise
+from epiarc.checking.verdict import Verdict
+from epiarc.errors import SolverError
+from epiarc.modelling.problem import Problem
+from epiarc.results.solution import Solution
+from epiarc.results.stages import judge_stages
+from epiarc.results.trajectory import Trajectory
+
+
+def outcome_fields(problem: Problem, verdict: Verdict, touch_times: Sequence[float] = ()) -> dict[str, Any]:
+    """The fields of an `Outcome`. A touch in the replay takes the nearest of `touch_times`, if that is close."""
+    run, duals = verdict.run, verdict.duals
+    system, d = run.system, run.system.declaration
+    count = len(d.states)
+    values = np.delete(run.values, np.s_[count : system.size], axis=-1)
+    curves = Piecewise.through(run.edges, values)
+    # A constant should come back as the very same number.
+    constant = np.ptp(values, axis=1) == 0
+    curves.series[:, 1:] *= ~constant[:, None]
+    curves.series[:, 0][constant] = values[:, 0][constant]
+
+    after = system.rest
+    if np.isinf(run.policy.end):
+        last = zip(run.policy.stages[-1].laws, run.controls[-1, -1], strict=True)
+        after = tuple(float(value) if callable(law) else law for law, value in last)
+    variables = {v.name: float(value) for v, value in zip(d.variables, run.policy.variables, strict=True)}
+
+    dual_curves = None
+    if duals is not None:
+        costates = np.zeros((*values.shape[:2], system.size))
+        costates[..., system.symbolic.relevant] = duals.costates
+        columns = [costates[..., :count], duals.switching, duals.multipliers, duals.hamiltonian[..., None]]
+        dual_curves = Piecewise.through(run.edges, np.concatenate(columns, axis=-1))
+
+    def exact(found: float) -> float:
+        nearest = min(touch_times, key=lambda given: abs(given - found), default=found)
+        return float(nearest if abs(nearest - found) <= 1e-4 * found else found)
+
+    touches = (p.time for p in verdict.contacts.peaks if p.time > 0 and system.orders[p.constraint])
+    return {
+        "problem": problem,
+        "cost": system.symbolic.sign * verdict.cost + 0.0,
+        "arcs": verdict.contacts.arcs,
+        "touch_times": tuple(dict.fromkeys(map(exact, touches))),
+        "violation": verdict.contacts.violation,
+        "report": verdict.report,
+        "sensitivities": duals.sensitivities if duals else {},
+        "jumps": duals.jumps if duals else (),
+        "_trajectory": Trajectory(d, curves, variables, after),
+        "_duals": dual_curves,
+    }
+
+
+def solution_from_verdict(
+    problem: Problem,
+    verdict: Verdict,
+    *,
+    solver: str,
+    started: float,
+    error: float,
+    cost: float | None = None,
+    touch_times: Sequence[float] = (),
+    seed: Any = None,
+) -> Solution:
+    """The one place where a status is granted, and it goes by the verdict alone."""
+    if not verdict.feasible:
+        raise SolverError(f"The answer of {solver} fails its replay: {verdict.report.conditions[0].detail}.")
+    fields = outcome_fields(problem, verdict, touch_times)
+    if cost is not None:
+        fields["cost"] = float(cost)
+    warnings = []
+    if not verdict.report.holds:
+        failed = "; ".join(f'"{condition.name}"' for condition in verdict.report.failures)
+        warnings.append(
+            f"The policy keeps the constraints, but is not confirmed optimal (these checks fail: {failed}). "
+            f"Its cost is estimated to be within {error:.2g} of the optimum."
+        )
+    return Solution(
+        **fields,
+        status="optimal" if verdict.report.holds else "approximate",
+        error_estimate=float(error),
+        warnings=tuple(warnings),
+        milestones={k: float(v) for k, v in problem.milestones(fields["arcs"], fields["touch_times"]).items()},
+        solver=solver,
+        seconds=time.perf_counter() - started,
+        _seed=seed,
+    )
+
+
+def solution_from_policy(
+    problem: Problem,
+    stages: Any,
+    *,
+    solver: str,
+    started: float,
+    cost: float | None = None,
+    touch_times: Sequence[float] | None = None,
+) -> Solution:
+    """Replay, check and wrap a policy that was found some other way. A given `cost` must agree with the replay."""
+    verdict = judge_stages(problem, stages)
+    replayed = verdict.run.system.symbolic.sign * verdict.cost
+    error = 0.0 if cost is None else abs(cost - replayed)
+    if error > 1e-7 * abs(replayed) + 1e-12:
+        raise SolverError(f"{solver} gives a cost of {cost:.10g}, but its policy costs {replayed:.10g}.")
+    return solution_from_verdict(
+        problem, verdict, solver=solver, started=started, error=error, cost=cost, touch_times=touch_times or ()
+    )

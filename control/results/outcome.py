@@ -1,0 +1,87 @@
+"""What the replay of a policy shows, whether a solver or a user chose it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from epiarc.checking.arcs import Arc
+from epiarc.checking.duals import MultiplierJump
+from epiarc.checking.piecewise import Piecewise
+from epiarc.checking.report import Report
+from epiarc.errors import InputError, SolverError, suggestion
+from epiarc.modelling.declaration import Declaration
+from epiarc.modelling.model import Array
+from epiarc.modelling.problem import Problem
+from epiarc.results.trajectory import Trajectory, checked_times
+
+
+def dual_columns(d: Declaration) -> list[tuple[str, str]]:
+    """The kind and the member of each dual function, in the order in which they are kept."""
+    return [
+        *(("costate", state.name) for state in d.states),
+        *(("switching_function", control.name) for control in d.controls),
+        *(("multiplier", constraint.name) for constraint in d.path_constraints),
+        ("hamiltonian", ""),
+    ]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Outcome:
+    problem: Problem
+    cost: float
+    arcs: tuple[Arc, ...]
+    touch_times: tuple[float, ...]
+    violation: float
+    report: Report
+    sensitivities: Mapping[str, float]
+    jumps: tuple[MultiplierJump, ...]
+    _trajectory: Trajectory
+    _duals: Piecewise | None = field(default=None)
+
+    @property
+    def switching_times(self) -> tuple[float, ...]:
+        """Where one arc gives way to the next."""
+        return tuple(arc.start for arc in self.arcs[1:])
+
+    @property
+    def horizon(self) -> float:
+        """The final time, which may be infinite."""
+        return self.arcs[-1].end
+
+    @property
+    def variables(self) -> Mapping[str, float]:
+        """The value of each `Variable`."""
+        return dict(self._trajectory.variables)
+
+    def sample(self, name_or_expression: object, times: ArrayLike) -> Array:
+        """A member, by name, or an expression at any times. Past a finite horizon the controls are at rest."""
+        return self._trajectory.sample(name_or_expression, times)
+
+    def costate(self, state: object, times: ArrayLike) -> Array:
+        """The derivative by a state of the minimised cost that is yet to come."""
+        return self._dual("costate", state, times)
+
+    def switching_function(self, control: object, times: ArrayLike) -> Array:
+        """The derivative of the Hamiltonian by a control: positive at its lower bound, negative at its upper."""
+        return self._dual("switching_function", control, times)
+
+    def multiplier(self, constraint: str, times: ArrayLike) -> Array:
+        """The multiplier of a path constraint, per unit of time. Its point masses are in `jumps`."""
+        return self._dual("multiplier", constraint, times)
+
+    def hamiltonian(self, times: ArrayLike) -> Array:
+        """The running cost plus the costates times the dynamics."""
+        return self._dual("hamiltonian", "", times)
+
+    def _dual(self, kind: str, member: object, times: ArrayLike) -> Array:
+        columns = dual_columns(self._trajectory.declaration)
+        name = str(getattr(member, "name", member))
+        if (kind, name) not in columns:
+            known = [other for other_kind, other in columns if other_kind == kind]
+            raise InputError(f"{name!r} has no {kind.replace('_', ' ')}. {suggestion(name, known)}")
+        if self._duals is None:
+            raise SolverError("The costates of this policy could not be computed; its report says why.")
+        at = checked_times(times)
+        return np.where(at <= self.horizon, self._duals(at)[..., columns.index((kind, name))], 0.0)

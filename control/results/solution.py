@@ -1,0 +1,107 @@
+"""A checked solution."""
+
+import html
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from epiarc.checking import piecewise
+from epiarc.files import PathLike
+from epiarc.results import storage
+from epiarc.results.outcome import Outcome
+from epiarc.results.trajectory import checked_times
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Solution(Outcome):
+    """A policy that kept every constraint when it was replayed.
+
+    `status` is "optimal" if Pontryagin's conditions hold too, and otherwise "approximate", with the reason in
+    `warnings`. `error_estimate` is for the cost, in its own units.
+    """
+
+    status: Literal["optimal", "approximate"]
+    error_estimate: float
+    warnings: tuple[str, ...]
+    milestones: Mapping[str, float]
+    solver: str
+    seconds: float
+    # The solver's own last step, from which a neighbouring problem starts fastest. It is not saved.
+    _seed: Any = field(default=None)
+
+    def summary(self) -> dict[str, Any]:
+        """The headline results as JSON values. An infinite end is None."""
+        return storage.summary(self)
+
+    def to_frame(self, times: ArrayLike | None = None) -> "pd.DataFrame":
+        """A column `t`, and one for each state and control. By default a row a day, while anything happens."""
+        import pandas as pd
+
+        if times is None:
+            end = self._span()
+            times = np.arange(math.floor(end) + 1.0) if 30 <= end <= 1e5 else np.linspace(0, end, 101)
+        at, d = np.atleast_1d(checked_times(times)), self._trajectory.declaration
+        names = [state.name for state in d.states] + [control.name for control in d.controls]
+        return pd.DataFrame({"t": at} | {name: self.sample(name, at) for name in names})
+
+    def plot(self) -> "Figure":
+        """The controls, constraints and states against time."""
+        from epiarc.plots.solution import plot_solution
+
+        return plot_solution(self)
+
+    def save(self, path: PathLike) -> None:
+        """Write the solution and its problem as JSON."""
+        storage.write(self, path)
+
+    @classmethod
+    def load(cls, path: PathLike) -> "Solution":
+        """Read what `save` wrote. It runs no code, and needs neither the problem's class nor a solver."""
+        return cls(**storage.read(path))
+
+    def _span(self) -> float:
+        """The horizon or, if there is none, a time by which the policy and most of the change are over."""
+        if math.isfinite(self.horizon):
+            return self.horizon
+        curves = self._trajectory.curves
+        times = piecewise.spread(curves.edges).ravel()
+        change = np.abs(np.diff(curves(times)[:, : len(self._trajectory.declaration.states)], axis=0))
+        travelled = np.cumsum(change.sum(axis=1))
+        quiet = times[np.searchsorted(travelled, 0.995 * travelled[-1]) + 1]
+        return float(max(quiet, 1.1 * max((0.0, *self.switching_times, *self.touch_times))))
+
+    def _rows(self) -> list[list[str]]:
+        controls = list(self.arcs[0].controls)
+        arcs = [[f"{arc.start:.6f}", f"{arc.end:.6f}", *arc.controls.values()] for arc in self.arcs]
+        return [["from", "to", *controls], *arcs]
+
+    def _notes(self) -> list[str]:
+        touches = ", ".join(f"{time:.6f}" for time in self.touch_times)
+        named = ", ".join(f"{name} = {value:.6f}" for name, value in self.milestones.items())
+        chosen = ", ".join(f"{name} = {value:.8g}" for name, value in self.variables.items())
+        return [note for note in (touches and f"Touches at {touches}", named, chosen, *self.warnings) if note]
+
+    def __repr__(self) -> str:
+        name = self._trajectory.declaration.name
+        return f"<Solution of {name}: {self.status}, cost {self.cost:.10g}, {len(self.arcs)} arcs>"
+
+    def __str__(self) -> str:
+        rows = ["".join(f"{cell:>14}" for cell in row) for row in self._rows()]
+        return "\n".join([f"{repr(self)[1:-1]} ({self.solver})", *rows, *self._notes()])
+
+    def _repr_html_(self) -> str:
+        rows = "".join(
+            "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row) + "</tr>"
+            for index, row in enumerate(self._rows())
+            for tag in ["td" if index else "th"]
+        )
+        notes = "".join(f"<p>{html.escape(note)}</p>" for note in self._notes())
+        return f"<table><caption>{html.escape(repr(self)[1:-1])}</caption>{rows}</table>{notes}"

@@ -1,0 +1,99 @@
+"""Read a policy as users write it: a list of start times and laws."""
+
+import math
+from collections.abc import Callable, Mapping
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from epiarc.checking.contacts import find_contacts
+from epiarc.checking.policy import Law, Policy, Stage
+from epiarc.checking.replay import replay
+from epiarc.checking.verdict import TOLERANCE, Verdict, judge
+from epiarc.errors import InputError, suggestion
+from epiarc.modelling import trees
+from epiarc.modelling.expressions import is_operand
+from epiarc.modelling.model import Array, compile_problem
+from epiarc.modelling.problem import Problem
+from epiarc.modelling.system import System
+from epiarc.results.trajectory import expression_tree
+
+
+def judge_stages(
+    problem: Problem,
+    stages: Any,
+    variables: Mapping[str, float] | None = None,
+    horizon: float | None = None,
+    tolerance: float = TOLERANCE,
+) -> Verdict:
+    """Replay and check a policy."""
+    system = System(compile_problem(problem))
+    run = replay(system, read_policy(system, stages, variables or {}, horizon))
+    return judge(run, find_contacts(run, tolerance), tolerance)
+
+
+def read_policy(system: System, stages: Any, variables: Mapping[str, float], horizon: float | None) -> Policy:
+    """Stages of no length are left out. A single law stands for one stage."""
+    d, (earliest, latest) = system.declaration, system.model.horizon
+    if horizon is None and d.horizon.free:
+        raise InputError(f"{d.name} has a free horizon, so say when the policy ends: horizon=...")
+    end = latest if horizon is None else float(horizon)
+    if not (earliest <= end <= latest and end > 0):
+        raise InputError(f"The horizon of {d.name} lies between {earliest:g} and {latest:g}; got {end:g}.")
+    names = [v.name for v in d.variables]
+    if set(variables) != set(names):
+        raise InputError(f"Give variables= a value for each of {names}; got {list(variables)}.")
+    try:
+        pairs = [(float(start), law) for start, law in (stages if isinstance(stages, list | tuple) else [(0, stages)])]
+    except (TypeError, ValueError):
+        raise InputError("A policy is a list of (start time, law), such as [(0, 0.0), (12.5, 0.2)].") from None
+    starts = [start for start, _ in pairs]
+    if starts[:1] != [0] or not all(earlier <= later < math.inf for earlier, later in pairwise(starts)):
+        raise InputError(f"The stages of a policy must start at 0 and go on in order; got {starts}.")
+    lasting = [pair for pair, stop in zip(pairs, [*starts[1:], end], strict=True) if pair[0] < min(stop, end)]
+    values = np.array([variables[name] for name in names], dtype=float)
+    return Policy([Stage(start, _laws(system, law)) for start, law in lasting], end, values)
+
+
+def _laws(system: System, given: Any) -> tuple[Law, ...]:
+    names = system.controls
+    if not isinstance(given, Mapping):
+        if len(names) != 1:
+            raise InputError(f"Give each stage a dict with a law for each control: {', '.join(names)}.")
+        given = {names[0]: given}
+    for name in given.keys() - set(names):
+        raise InputError(f"There is no control {name!r}. {suggestion(str(name), names)}")
+    for name in sorted(set(names) - given.keys()):
+        raise InputError(f"A stage of the policy has no law for {name!r}.")
+    return tuple(_law(system, name, given[name]) for name in names)
+
+
+def _law(system: System, name: str, given: Any) -> Law:
+    if callable(given):
+        return _on_arrays(given)
+    if not is_operand(given):
+        raise InputError(f"A law for {name} is a number, an expression or a function of time; got {given!r}.")
+    tree = expression_tree(system.declaration, given)
+    if not isinstance(tree, tuple):
+        if not math.isfinite(tree):
+            raise InputError(f"The law for {name} is {tree}.")
+        return tree
+    if trees.names(tree) & set(system.controls) or trees.contains(tree, "integral"):
+        raise InputError(f"The law for {name} may use t, parameters and states, but no control or integral.")
+    if any(node[0] == "table" and node not in system.model.equations.tables for node in trees.nodes(tree)):
+        if tree[0] != "table":
+            raise InputError(f"The law for {name} may be a Table, but a new Table cannot be part of it.")
+        return lambda times: np.interp(times, *tree[1:])
+    return tree
+
+
+def _on_arrays(function: Callable[[Any], Any]) -> Callable[[Array], Array]:
+    def law(times: Array) -> Array:
+        try:
+            return np.broadcast_to(np.asarray(function(times), dtype=float), times.shape)
+        except (TypeError, ValueError):
+            # It was written for one time at a time.
+            return np.array([function(float(time)) for time in times], dtype=float)
+
+    return law
