@@ -1,0 +1,104 @@
+"""The `epiarc` command: its subcommands, and how failures become messages and exit statuses."""
+
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Annotated, Any, NoReturn
+
+import typer
+
+from epiarc.cli import output
+from epiarc.errors import ApproximateWarning, EpiarcError, InfeasibleError, InputError, ModelError
+
+# Each module has a typer function `command`.
+COMMANDS = {
+    "list": "listing",
+    "solve": "solve",
+    "compare": "compare",
+    "sweep": "sweep",
+    "simulate": "simulate",
+    "advise": "advise",
+    "reproduce": "reproduce",
+}
+FAILED, BAD_INPUT, INFEASIBLE, INTERRUPTED = 1, 2, 3, 130
+
+
+def main() -> NoReturn:
+    """Run the command line and exit with its status."""
+    # The matrices are small, so BLAS's threads would only compete with the worker processes.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            # Users' names may hold letters that the terminal's encoding lacks.
+            stream.reconfigure(errors="backslashreplace")
+    sys.exit(run(sys.argv[1:]))
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Run one command and return its exit status."""
+    arguments = list(arguments) or ["--help"]
+    app = _app([arguments[0]] if arguments[0] in COMMANDS else list(COMMANDS))
+    try:
+        with warnings.catch_warnings():
+            # The commands print a solution's warnings themselves.
+            warnings.simplefilter("ignore", ApproximateWarning)
+            status = app(arguments, prog_name="epiarc", standalone_mode=False) or 0
+    except typer.TyperException as error:
+        command = f"{arguments[0]} " if arguments[0] in COMMANDS else ""
+        message = f"{error.format_message()} See `epiarc {command}--help`."
+        return _fail(InputError(message), "--json" in arguments)
+    except EpiarcError as error:
+        return _fail(error, "--json" in arguments)
+    if status == INTERRUPTED:
+        _report({"error": "Interrupted", "message": "Interrupted."}, "--json" in arguments)
+    return int(status)
+
+
+def _app(names: Sequence[str]) -> typer.Typer:
+    app = typer.Typer(
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_epiarc)
+    for name in names:
+        app.command(name)(import_module(f"epiarc.cli.{COMMANDS[name]}").command)
+    return app
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        output.say(f"epiarc {version('epiarc')}")
+        raise typer.Exit
+
+
+def _epiarc(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Optimal testing policies for epidemics, with exact switching times and checked answers.
+
+    Start with `epiarc list` or `epiarc solve extended`.
+    """
+
+
+def _fail(error: EpiarcError, as_json: bool) -> int:
+    failure: dict[str, Any] = {"error": type(error).__name__, "message": str(error)}
+    status = BAD_INPUT if isinstance(error, InputError | ModelError) else FAILED
+    if isinstance(error, InfeasibleError):
+        failure |= {"constraint": error.constraint, "remedies": error.remedies}
+        status = INFEASIBLE
+    _report(failure, as_json)
+    return status
+
+
+def _report(failure: dict[str, Any], as_json: bool) -> None:
+    if as_json:
+        output.print_json(failure)
+    output.note(f"epiarc: {failure['message']}")

@@ -1,0 +1,112 @@
+"""From a command's PROBLEM, `--set` and `--population` to a problem."""
+
+import os
+import sys
+import traceback
+from collections.abc import Iterable
+from contextlib import redirect_stdout
+from dataclasses import dataclass
+from hashlib import sha256
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from epiarc.cli.values import parse_assignments, parse_value
+from epiarc.errors import EpiarcError, InputError, ModelError, suggestion
+from epiarc.modelling.problem import Problem
+
+
+@dataclass(frozen=True)
+class Setup:
+    """`population` is that of the option, or else of the scenario, or else None."""
+
+    problem: Problem
+    population: int | None
+
+
+def load(source: str, settings: Iterable[str] | None = None, population: int | None = None) -> Setup:
+    """A library name, a scenario file or `file.py:ClassName`. Options take precedence over a scenario."""
+    from epiarc.cli.scenario import Scenario, library_name, read_scenario
+    from epiarc.problems import LIBRARY
+
+    path = Path(os.path.expanduser(source))
+    if name := library_name(source):
+        scenario = Scenario(LIBRARY[name]())
+    elif names_code(source):
+        found = load_object(source, Problem)
+        scenario = Scenario(_instance(found, source) if isinstance(found, type) else found)
+    elif os.path.exists(path) or path.suffix or len(path.parts) > 1:
+        scenario = read_scenario(path)
+    else:
+        raise InputError(
+            f"{source!r} is neither a problem in the library nor a file. {suggestion(source, LIBRARY)}"
+        )
+    names = scenario.problem.parameters
+    given = parse_assignments(settings, "--set")
+    overrides = {name: parse_value(text, f"--set {name}", names) for name, text in given.items()}
+    return Setup(scenario.problem.replace(**overrides), population or scenario.population)
+
+
+def names_code(source: str) -> bool:
+    """Whether this has the form `file.py` or `file.py:Name`."""
+    return _split(source)[0].lower().endswith(".py")
+
+
+def load_object(source: str, kind: type | None = None) -> Any:
+    """Run the user's `file.py:Name` and return that object.
+
+    With `kind`, it must be a subclass or an instance of that, and the name may be left out if the file
+    defines only one subclass.
+    """
+    file, name = _split(source)
+    members = vars(_module(Path(os.path.expanduser(file))))
+    own = [key for key, v in members.items() if isinstance(v, type) and v.__module__ == members["__name__"]]
+    fitting = [key for key in own if kind is None or issubclass(members[key], kind)]
+    if not name and len(fitting) == 1:
+        name = fitting[0]
+    if not name:
+        raise InputError(f"Name the class, as {file}:ClassName. {suggestion('', fitting)}")
+    if name not in members:
+        raise InputError(f"{file} defines no {name!r}. {suggestion(name, fitting)}")
+    found = members[name]
+    if kind is not None and not issubclass(found if isinstance(found, type) else type(found), kind):
+        raise InputError(f"{name} in {file} is not a {kind.__name__}.")
+    return found
+
+
+def _split(source: str) -> tuple[str, str]:
+    # Only the last colon counts: a Windows path has one of its own.
+    file, _, name = source.rpartition(":")
+    return (file, name) if file.lower().endswith(".py") else (source, "")
+
+
+def _instance(cls: type[Problem], source: str) -> Problem:
+    try:
+        return cls()
+    except EpiarcError:
+        raise
+    except Exception as error:
+        raise ModelError(f"{source} cannot be made without arguments: {error}") from error
+
+
+def _module(path: Path) -> ModuleType:
+    try:
+        code = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    # A name of its own, so that a user's `random.py` or `control.py` hides no installed module.
+    module = ModuleType(f"epiarc_user_{sha256(os.fsencode(path.name)).hexdigest()[:8]}")
+    module.__file__ = str(path.resolve())
+    sys.modules[module.__name__] = module
+    if str(path.resolve().parent) not in sys.path:
+        sys.path.append(str(path.resolve().parent))
+    try:
+        with redirect_stdout(sys.stderr):
+            exec(compile(code, module.__file__, "exec"), vars(module))
+    except (Exception, SystemExit) as error:
+        lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == module.__file__]
+        line = lines[-1] if lines else getattr(error, "lineno", None)
+        kind = "" if isinstance(error, EpiarcError) else f"{type(error).__name__}: "
+        reason = error.msg if isinstance(error, SyntaxError) else error
+        raise ModelError(f"{path}{f', line {line}' if line else ''}: {kind}{reason}") from error
+    return module

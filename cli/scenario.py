@@ -1,0 +1,134 @@
+"""Scenario files: a library problem and its values, in TOML. A scenario is data, and never runs code."""
+
+import re
+import tomllib
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from epiarc.cli.decoding import read_text
+from epiarc.cli.values import parse_population, parse_value
+from epiarc.errors import InputError, suggestion
+from epiarc.files import PathLike
+from epiarc.modelling.expressions import Operand, Table
+from epiarc.modelling.problem import Problem, declaration_of
+from epiarc.problems import LIBRARY
+
+FORMAT = 1
+LARGEST_FILE = 1_000_000
+
+_KEYS = ("format", "problem", "population", "parameters")
+_SPACES = str.maketrans({"\N{NO-BREAK SPACE}": " ", "\N{NARROW NO-BREAK SPACE}": " ", "\u200b": ""})
+_SLIPS = (
+    (r"[\u2018\u2019\u201c\u201d\u201e]", 'Use straight quotes, ", not curly ones.'),
+    (r"=\s*[-\d]+,\d", "Use a point for decimals, and no separator for thousands."),
+    (r"=\s*-?\.\d", "Put a 0 before the decimal point."),
+    (
+        r"=\s*([\d.]+\s*[/%*]|[A-Za-z])",
+        'Put names, fractions, percentages and formulas in quotes, as "1/14".',
+    ),
+    (r"^[^=\[]*$", "Each line is name = value, and a comment starts with #."),
+)
+
+
+@dataclass(frozen=True)
+class Scenario:
+    problem: Problem
+    population: int | None = None
+
+
+def library_name(text: str) -> str | None:
+    """The library's name for a problem, whatever the letter case and hyphens."""
+
+    def bare(name: str) -> str:
+        return re.sub(r"[-_ ]", "", name).lower()
+
+    return next((name for name in LIBRARY if bare(name) == bare(text)), None)
+
+
+def read_scenario(path: PathLike) -> Scenario:
+    """Read and check a scenario file."""
+    text = read_text(path, LARGEST_FILE).translate(_SPACES)
+    try:
+        return _scenario(_parsed(text))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _parsed(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        found = re.search(r"at line (\d+)", str(error))
+        lines = text.rstrip("\n").split("\n")
+        line = lines[min(int(found[1]), len(lines)) - 1 if found else -1].strip()[:100]
+        hint = next((f" {advice}" for slip, advice in _SLIPS if re.search(slip, line)), "")
+        raise InputError(f"this is not a scenario in TOML. {error}: {line!r}.{hint}") from None
+
+
+def _scenario(document: dict[str, Any]) -> Scenario:
+    # The format comes first: a later one may have keys that this one does not know.
+    version = next((value for key, value in document.items() if key.lower() == "format"), FORMAT)
+    if str(version) not in (f"{FORMAT}", f"{FORMAT}.0"):
+        raise InputError(f"it has format {version!r}, but this version of epiarc reads only format {FORMAT}.")
+    given = next((value for key, value in document.items() if key.lower() == "problem"), None)
+    if not isinstance(given, str):
+        raise InputError('it must name its problem above [parameters], as problem = "extended".')
+    name = library_name(given)
+    if name is None:
+        hint = "A scenario never runs code." if ".py" in given else suggestion(given, LIBRARY)
+        raise InputError(f"the library has no problem {given!r}. {hint}")
+    problem = LIBRARY[name]()
+    names = [*problem.parameters, *(state.name for state in declaration_of(problem).states), "horizon"]
+    for key in document.keys() & names:
+        raise InputError(f"{key} belongs below the line [parameters].")
+    entries = _spelt(document, _KEYS, "a scenario has no key")
+    table = entries.get("parameters", {})
+    if not isinstance(table, dict):
+        raise InputError("parameters must be a table: the line [parameters], then name = value on each line.")
+    for key in table.keys() & set(_KEYS) - set(names):
+        raise InputError(f"{key} belongs above the line [parameters].")
+    values = _spelt(table, names, f"{name} has no parameter")
+    problem = problem.replace(**{key: _value(key, v, problem.parameters) for key, v in values.items()})
+    people = entries.get("population")
+    if isinstance(people, float) and people < 1000:
+        raise InputError(
+            f"population = {people} is ambiguous. Write a whole number without points, as 50000."
+        )
+    return Scenario(problem, None if people is None else parse_population(str(people), "population"))
+
+
+def _spelt(table: Mapping[str, Any], known: Collection[str], complaint: str) -> dict[str, Any]:
+    """The table with each key in the letter case of the known one."""
+    result: dict[str, Any] = {}
+    for key, value in table.items():
+        matches = [key] if key in known else [name for name in known if name.lower() == key.strip().lower()]
+        if len(matches) != 1:
+            raise InputError(f"{complaint} {key!r}. {suggestion(key, known)}")
+        if matches[0] in result:
+            raise InputError(f"{matches[0]} is given twice.")
+        result[matches[0]] = value
+    return result
+
+
+def _value(name: str, value: Any, parameters: Collection[str]) -> Operand:
+    if isinstance(value, dict):
+        columns = _spelt(value, ("days", "values"), f"the table for {name} has no key")
+        if len(columns) != 2 or not all(isinstance(column, list) for column in columns.values()):
+            raise InputError(f"{name} needs two lists, as {{ days = [0, 90], values = [0.3, 0.25] }}.")
+        days, values = ([_scalar(name, item, ()) for item in columns[key]] for key in ("days", "values"))
+        try:
+            if not all(isinstance(item, float) for item in days + values):
+                raise InputError("The days and values of a Table must be numbers, not formulas.")
+            return Table(days, values)
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+    return _scalar(name, value, parameters)
+
+
+def _scalar(name: str, value: Any, parameters: Collection[str]) -> Any:
+    if isinstance(value, bool) or not isinstance(value, int | float | str):
+        raise InputError(
+            f"{name} must be a number, a formula in quotes or a table of days and values; got {value!s:.60}."
+        )
+    return parse_value(str(value), name, parameters)

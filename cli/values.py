@@ -1,0 +1,153 @@
+"""Values as people type them: `1/14`, `2%`, `0.3*exp(-0.005*t)`, `50,000`, `i_max=0.01:0.1:50`.
+
+Python's parser reads the text, but nothing is ever evaluated except arithmetic.
+"""
+
+import ast
+import math
+import re
+import warnings
+from collections.abc import Collection, Iterable
+from typing import Any
+
+from epiarc.errors import InputError, suggestion
+from epiarc.modelling import expressions, trees
+from epiarc.modelling.expressions import Operand, Table
+
+LONGEST_TEXT = 10_000
+DEEPEST_FORMULA = 50
+LARGEST_POPULATION = 10**10
+MOST_VALUES = 100_000
+
+_OPERATORS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
+_PERCENTAGE = re.compile(r"(?<![\w.])(\d+\.?\d*|\.\d+)\s*%")
+_TYPOGRAPHY = str.maketrans({"\N{MINUS SIGN}": "-", "\N{MULTIPLICATION SIGN}": "*", "^": "**"})
+_GROUPED = re.compile(r"\d{1,3}([,' _])\d{3}(\1\d{3})*")
+
+
+def parse_value(text: str, what: str, names: Collection[str] = ()) -> Operand:
+    """A number, or a formula in `t` and the parameters in `names`. `what` starts each message."""
+    if len(text) > LONGEST_TEXT:
+        raise InputError(f"{what}: a value may have at most {LONGEST_TEXT:,} characters.")
+    source = " ".join(text.split()).translate(_TYPOGRAPHY)
+    try:
+        return float(source)
+    except ValueError:
+        pass
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            formula = ast.parse(_PERCENTAGE.sub(r"\1e-2", source), mode="eval")
+        return _computed(formula.body, names, 0)
+    except InputError as error:
+        raise InputError(f"{what}: {error}") from None
+    except ArithmeticError:
+        raise InputError(f"{what}: {_quoted(text)} has no finite value.") from None
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        comma = re.fullmatch(r"[-+]?[\d.]+,[\d,.]+ ?%?", source)
+        hint = "Use a point for decimals, and no commas." if comma else "Write it as 0.07, 1/14 or 7%."
+        raise InputError(f"{what}: {_quoted(text)} is not a number or a formula. {hint}") from None
+
+
+def parse_number(text: str, what: str) -> float:
+    """A finite number."""
+    value = parse_value(text, what)
+    if not (isinstance(value, float) and math.isfinite(value)):
+        raise InputError(f"{what} must be a finite number, but is {_quoted(text)}.")
+    return value
+
+
+def parse_population(text: str, what: str = "--population") -> int:
+    """A whole number of people."""
+    source = " ".join(text.split())
+    if re.fullmatch(r"\d{1,3}(\.\d{3})+", source):
+        raise InputError(f"{what}: {text!r} is ambiguous. Write a whole number without points, as 50000.")
+    value = parse_number(re.sub(r"\D", "", source) if _GROUPED.fullmatch(source) else source, what)
+    if not (value.is_integer() and 1 <= value <= LARGEST_POPULATION):
+        raise InputError(f"{what} must be a whole number from 1 to {LARGEST_POPULATION:,}, but is {source}.")
+    return int(value)
+
+
+def parse_assignments(texts: Iterable[str] | None, option: str) -> dict[str, str]:
+    """Each `name=value` of a repeatable option, with the value still text."""
+    found: dict[str, str] = {}
+    for text in texts or ():
+        name, _, value = (part.strip() for part in text.partition("="))
+        if not (name and value):
+            raise InputError(f"{option} takes name=value, with no spaces; got {_quoted(text)}.")
+        if found.setdefault(name, value) != value:
+            raise InputError(f"{option} gives {name} twice, as {found[name]} and as {value}.")
+    return found
+
+
+def parse_vary(texts: Iterable[str] | None) -> dict[str, list[float]]:
+    """The values of each `--vary`: a list `a,b,c`, or a range `first:last:count`, which may end in `:log`."""
+    return {
+        name: _series(text, f"--vary {name}") for name, text in parse_assignments(texts, "--vary").items()
+    }
+
+
+def _series(text: str, what: str) -> list[float]:
+    if ":" not in text:
+        items = text.split(",")
+        if any(re.match(r"0\d", item) for item in items):
+            raise InputError(f"{what}: commas part the values of {_quoted(text)}. Use a point for decimals.")
+        return [parse_number(item, what) for item in items]
+    parts = text.split(":")
+    logarithmic = parts[-1].strip().lower() == "log"
+    if len(parts) != 3 + logarithmic:
+        raise InputError(f"{what}: a range is first:last:count, as 0.01:0.1:50; got {_quoted(text)}.")
+    first, last, count = (parse_number(part, what) for part in parts[:3])
+    if not (count.is_integer() and 2 <= count <= MOST_VALUES):
+        raise InputError(
+            f"{what}: the third part of a range is the number of values, from 2 to {MOST_VALUES:,}; "
+            f"got {count:g}."
+        )
+    if logarithmic and min(first, last) <= 0:
+        raise InputError(f"{what}: a logarithmic range needs positive ends.")
+    shares = [step / (count - 1) for step in range(1, int(count) - 1)]
+    inner = [first * (last / first) ** s if logarithmic else first * (1 - s) + last * s for s in shares]
+    # Rounding makes the third of 0.1:0.5:5 the 0.3 that the user would type.
+    return [first, *(float(f"{value:.14g}") for value in inner), last]
+
+
+def _computed(node: ast.expr, names: Collection[str], depth: int) -> Any:
+    def of(child: ast.expr) -> Any:
+        return _computed(child, names, depth + 1)
+
+    if depth > DEEPEST_FORMULA:
+        raise InputError(f"a formula may be nested at most {DEEPEST_FORMULA} deep.")
+    match node:
+        case ast.Constant(value=int() | float() as number) if not isinstance(number, bool):
+            return float(number)
+        case ast.Name(id=name) if name in names:
+            return expressions.from_tree(("name", name))
+        case ast.Name(id="t"):
+            return expressions.t
+        case ast.Name(id="pi"):
+            return math.pi
+        case ast.Name(id=name):
+            hint = suggestion(name, ["t", "pi", *names]) if depth else "Write it as 0.07, 1/14 or 7%."
+            raise InputError(f"{_quoted(name)} is not a number or a known name. {hint}")
+        case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign):
+            return -of(node.operand) if isinstance(sign, ast.USub) else of(node.operand)
+        case ast.BinOp() if type(node.op) in _OPERATORS:
+            result = trees.OPERATORS[_OPERATORS[type(node.op)]](of(node.left), of(node.right))
+            if isinstance(result, complex):
+                raise ArithmeticError
+            return result
+        case ast.Call(
+            func=ast.Name(id="Table"), args=[ast.List() as days, ast.List() as values], keywords=[]
+        ):
+            columns = [[of(item) for item in column.elts] for column in (days, values)]
+            if all(isinstance(item, float) for column in columns for item in column):
+                return Table(*columns)
+        case ast.Call(func=ast.Name(id=name), args=[argument], keywords=[]):
+            if name not in trees.FUNCTIONS:
+                raise InputError(f"{_quoted(name)} is not a function. {suggestion(name, trees.FUNCTIONS)}")
+            inner = of(argument)
+            return getattr(math if isinstance(inner, float) else expressions, name)(inner)
+    raise SyntaxError
+
+
+def _quoted(text: str) -> str:
+    return repr(text if len(text) <= 60 else text[:57] + "...")

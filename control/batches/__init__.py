@@ -1,0 +1,1 @@
+"""Many independent tasks: on one core, all cores or a Dask cluster, with progress and resumption."""
