@@ -1,0 +1,148 @@
+"""The best constant rate that keeps the constraints: what an optimal policy is measured against."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache
+from itertools import pairwise
+
+import numpy as np
+from scipy.optimize import brentq, minimize_scalar
+
+from epiarc.checking.contacts import find_contacts
+from epiarc.checking.policy import Policy, Stage
+from epiarc.checking.replay import replay, time_scale
+from epiarc.errors import InfeasibleError, InputError, SolverError
+from epiarc.modelling.declaration import ObjectiveSpec
+from epiarc.modelling.model import Array, Model
+from epiarc.modelling.problem import Problem, declaration_of
+from epiarc.modelling.system import System
+
+_BREACH = 1e-9
+# Peaks this near their bound are located exactly, which keeps a constraint smooth around its root.
+_NEAR = 1e-2
+_BOUNDED_GRID = np.linspace(0, 1, 7)
+_UNBOUNDED_GRID = np.r_[0, 4.0 ** np.arange(-2, 5)]
+
+
+@dataclass(frozen=True)
+class ConstantPolicy:
+    """One control held at `rate`. `cost` is the objective's value, which is infinite if it grows for ever."""
+
+    control: str
+    rate: float
+    cost: float
+
+
+@dataclass(frozen=True)
+class _Trial:
+    # Relative, and positive for a breach: the path constraints, then the end constraints.
+    excess: Array
+    breaches: dict[str, float]
+    # The minimised cost or, if that never settles, its growth per unit of time.
+    cost: float
+    settled: bool
+
+    @property
+    def violation(self) -> float:
+        return max(self.breaches.values())
+
+
+def cheapest_constant(problem: Problem) -> ConstantPolicy:
+    """The constant value of a problem's one control that keeps every constraint at the best cost.
+
+    Without a horizon it is held for ever. Raises `InfeasibleError` if no constant value will do.
+    """
+    d = declaration_of(problem)
+    if len(d.controls) != 1:
+        raise InputError(f"A constant policy needs exactly one control, but {d.name} has {len(d.controls)}.")
+    name = d.controls[0].name
+    if d.objective is None:
+        d = replace(d, objective=ObjectiveSpec("", ("integral", ("name", name))))
+    if d.variables or d.horizon.free:
+        raise InputError(f"{d.name} leaves more than {name} to choose.")
+    system = System(Model(d))
+    trial = cache(lambda rate: _trial(system, float(rate)))
+    grid = _grid(system)
+    # The best rate is where a constraint starts to bind, at a bound, or at a minimum between those.
+    rates = sorted({*grid, *_roots(trial, grid)})
+    feasible = [rate for rate in rates if trial(rate).violation <= _BREACH]
+    if not feasible:
+        nearest = trial(min(rates, key=lambda rate: trial(rate).violation)).breaches
+        fault = max(nearest, key=nearest.__getitem__)
+        raise InfeasibleError(f"No constant value of {name} keeps the constraint {fault!r}.", fault)
+
+    def rank(rate: float) -> tuple[bool, bool, float, float]:
+        found = trial(rate)
+        return found.violation > _BREACH, not found.settled, found.cost, abs(rate)
+
+    best = min(feasible, key=rank)
+    place = rates.index(best)
+    for other in rates[max(place - 1, 0) : place + 2]:
+        if other != rates[place] and rank(rates[place] + 1e-4 * (other - rates[place])) < rank(rates[place]):
+            ends = sorted((rates[place], other))
+            options = {"xatol": 1e-9 * (ends[1] - ends[0])}
+            inner = minimize_scalar(lambda r: trial(r).cost, bounds=ends, method="bounded", options=options)
+            best = min(best, float(inner.x), key=rank)
+    found = trial(best)
+    cost = found.cost if found.settled else math.copysign(math.inf, found.cost)
+    return ConstantPolicy(name, best, system.symbolic.sign * cost + 0.0)
+
+
+def cost_over(problem: Problem, rate: float, days: float) -> float:
+    """The objective's value under a constant rate, if time ended after this many days."""
+    system = System(Model(declaration_of(problem)))
+    run = replay(system, Policy([Stage(0.0, (float(rate),))], days))
+    return system.symbolic.sign * float(system.values(run.points[-1, -1])[0][0])
+
+
+def _trial(system: System, rate: float) -> _Trial:
+    names = [constraint.name for constraint in system.constraints]
+    try:
+        run = replay(system, Policy([Stage(0.0, (rate,), active=())], system.model.horizon[1]))
+    except SolverError:
+        return _Trial(np.full(len(names), np.nan), {system.controls[0]: math.inf}, math.inf, False)
+    contacts = find_contacts(run, _NEAR)
+    excess = np.r_[[contacts.breaches[name] for name in names[: len(system.orders)]], contacts.end_excess]
+    cost = float(system.values(run.points[-1, -1])[0][0])
+    return _Trial(excess, contacts.breaches, cost if run.settled else cost / run.edges[-1], run.settled)
+
+
+def _grid(system: System) -> list[float]:
+    """Rates from bound to bound or, where there is none, up to far beyond the system's own pace."""
+    start, end = system.initial([]), min(system.model.horizon[1], 3650.0)
+    times = np.union1d(np.linspace(0, end, 3651), system.model.knots[system.model.knots <= end])
+    lower, upper = system.values(system.points(times, start, 0, []))[3:]
+    least, most = float(lower.max()), float(upper.min())
+    if least > most:
+        name = system.controls[0]
+        raise InfeasibleError(f"No constant value of {name} stays within its moving bounds.", name)
+    if math.isfinite(most - least):
+        return sorted({least * (1 - share) + most * share for share in _BOUNDED_GRID.tolist()})
+    origin = least if math.isfinite(least) else most if math.isfinite(most) else 0.0
+    steps = _UNBOUNDED_GRID * _unit(system, system.points(0.0, start, origin, []))
+    return sorted({rate for rate in np.r_[origin - steps, origin + steps].tolist() if least <= rate <= most})
+
+
+def _unit(system: System, point: Array) -> float:
+    """A change of the control that moves the states about as fast as they move by themselves."""
+    pushed, states = point.copy(), system.symbolic.dynamic
+    pushed[1 + system.size] += 1
+    push = np.abs(system.rates(pushed) - system.rates(point))[states]
+    sizes = np.abs(point[1 : 1 + system.size])[states]
+    effect = np.nan_to_num(push[sizes > 0] / sizes[sizes > 0]).max(initial=0.0) * time_scale(system, point)
+    return 1 / float(effect) if 0 < effect < math.inf else 1.0
+
+
+def _roots(trial: Callable[[float], _Trial], grid: list[float]) -> list[float]:
+    roots = []
+    for left, right in pairwise(grid):
+        # The margin gives a root even to a constraint that the start meets exactly.
+        before, after = (trial(rate).excess - _BREACH / 100 for rate in (left, right))
+        for k in np.flatnonzero(before * after < 0):
+
+            def excess(rate: float, k: int = int(k)) -> float:
+                return float(np.nan_to_num(trial(rate).excess[k], nan=1.0)) - _BREACH / 100
+
+            roots.append(float(brentq(excess, left, right, xtol=1e-14 * (right - left), rtol=1e-12, disp=False)))
+    return roots
