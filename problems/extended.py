@@ -37,6 +37,8 @@ class Extended(Problem):
     discharge = Flow(i_d, r_d, gamma * i_d)
     serology = Flow(r_u, r_d, theta_b * eta_br * r_u)
 
+    serology_tests = theta_b
+
     cap = Always(i_u + i_d <= i_max)
     tests = Minimize(integral(theta))
 

@@ -74,10 +74,13 @@ class Replay:
         return replace(self, edges=edges, values=self.curves.on(edges), stage_of=stage_of)
 
 
-def replay(system: System, policy: Policy, state: Array | None = None) -> Replay:
-    """Run a policy, from the initial state or a given one. Raises `SolverError` if the integration fails."""
+def replay(system: System, policy: Policy, state: Array | None = None, *, rough: bool = False) -> Replay:
+    """Run a policy, from the initial state or a given one. Raises `SolverError` if the integration fails.
+
+    A `rough` replay is quicker, and good to about six digits.
+    """
     start = system.initial(policy.variables) if state is None else state
-    march = _March(system, policy.variables, policy.stages[0].start, start)
+    march = _March(system, policy.variables, policy.stages[0].start, start, 1e4 if rough else 1.0)
     stops = [*(stage.start for stage in policy.stages[1:]), policy.end]
     settled = True
     with warnings.catch_warnings(), np.errstate(all="ignore"):
@@ -106,8 +109,8 @@ def time_scale(system: System, point: Array) -> float:
 class _March:
     """Steps forward piece by piece, each short enough for its series to hold the solution."""
 
-    def __init__(self, system: System, variables: Array, time: float, state: Array):
-        self.system, self.variables = system, variables
+    def __init__(self, system: System, variables: Array, time: float, state: Array, laxity: float):
+        self.system, self.variables, self.laxity = system, variables, laxity
         self.time, self.state = time, state
         self.edges: list[float] = [time]
         self.values: list[Array] = []
@@ -166,7 +169,7 @@ class _March:
             cost, _, end, _, _ = system.values(np.array(ends))
             finals = np.hstack([cost, end])
             sizes = np.r_[np.abs(cost).max(), system.constraint_scales(np.array(ends))[len(system.orders) :]]
-            steady = bool(np.all(np.abs(finals[1] - finals[0]) <= 1e-10 * sizes))
+            steady = bool(np.all(np.abs(finals[1] - finals[0]) <= 1e-10 * self.laxity * sizes))
             swing = np.ptp(np.concatenate(self.values[done:]), axis=0)[: system.size]
             still = swing <= 1e-7 * self.largest[: system.size]
             growing = s.positive & (self.state > np.maximum(1.001 * before, 1e-22 * self.smallest))
@@ -198,8 +201,8 @@ class _March:
                 self.rates,
                 self.state,
                 times,
-                rtol=_STEP_TOLERANCE,
-                atol=_STEP_TOLERANCE * floor,
+                rtol=_STEP_TOLERANCE * self.laxity,
+                atol=_STEP_TOLERANCE * self.laxity * floor,
                 tcrit=times[-1:],
                 mxstep=5000,
                 full_output=True,
@@ -217,7 +220,7 @@ class _March:
         dying = self.coasting & (states[-1] < states[0])
         least = np.r_[np.where(positive & ~dying, 1e-8, 1e-2) * typical, self.largest[size:] + 1e-300]
         errors = piecewise.unresolved(values) / np.maximum(np.abs(values).max(axis=0), least)
-        error = float(errors.max()) / _SERIES_TOLERANCE
+        error = float(errors.max()) / (_SERIES_TOLERANCE * self.laxity)
         return (values, error) if np.isfinite(error) else (None, 1e12)
 
 

@@ -168,6 +168,11 @@ class System:
 
         return s.made(("chain", constraint, order), make)
 
+    def chosen_at_start(self, constraint: int, link: int) -> bool:
+        """Whether a variable bears on a link of a chain at the start."""
+        s = self.symbolic
+        return bool(ca.depends_on(ca.substitute(self.chain(constraint)[link], s.x, s.initial), s.v))
+
     def leverage(self, points: Array) -> Array:
         """How each control moves the last of each chain: shape (..., constraints, controls)."""
         s = self.symbolic

@@ -1,0 +1,93 @@
+"""IPOPT through CasADi.
+
+Derivatives are taken once for each kind of term, and mapped over the mesh. Building a solver therefore costs
+a few milliseconds, where differentiating the whole program would cost more than solving it.
+"""
+
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from epiarc.backends.ipopt_options import ipopt_options
+from epiarc.backends.program import Indices, Program, gathered, scattered, sparsity
+from epiarc.backends.protocol import Optimum
+from epiarc.errors import SolverError
+
+_GOOD = ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Search_Direction_Becomes_Too_Small", "Feasible_Point_Found")
+
+
+class CasadiBackend:
+    name = "casadi"
+
+    def optimize(self, program: Program) -> Optimum:
+        solver = _solver(program)
+        bounds = {"lbx": program.lower, "ubx": program.upper, "lbg": program.row_lower, "ubg": program.row_upper}
+        result = solver(x0=program.guess, **bounds)
+        status = solver.stats()["return_status"]
+        if status == "NonIpopt_Exception_Thrown":
+            # CasADi reports Ctrl-C this way.
+            raise KeyboardInterrupt
+        if status not in _GOOD:
+            raise SolverError(f"IPOPT stopped: {status.replace('_', ' ').lower()}.")
+        return Optimum(np.array(result["x"].nonzeros()), f"IPOPT in CasADi {ca.__version__}")
+
+
+class _Derivative(NamedTuple):
+    """A function that gives the nonzeros of a term's Jacobian or Hessian, and where in it they lie."""
+
+    function: Any
+    rows: Indices
+    columns: Indices
+
+
+@lru_cache(maxsize=256)
+def _derivatives(function: Any) -> tuple[_Derivative, _Derivative]:
+    local, data = function.sx_in()
+    values, weights = function(local, data), ca.SX.sym("weights", function.numel_out(0))
+
+    def nonzeros(matrix: Any, inputs: list[Any]) -> _Derivative:
+        rows, columns = (np.array(indices, dtype=np.intp) for indices in matrix.sparsity().get_triplet())
+        return _Derivative(ca.Function("d", inputs, [ca.vec(matrix.nz[:])], {"cse": True}), rows, columns)
+
+    hessian = ca.triu(ca.hessian(ca.dot(weights, values), local)[0])
+    return nonzeros(ca.jacobian(values, local), [local, data]), nonzeros(hessian, [local, data, weights])
+
+
+def _solver(program: Program) -> Any:
+    nlp = program.as_casadi()
+    z, size, count = nlp["x"], len(program.guess), len(program.row_lower)
+    no_parameters, cost_weight, weights = ca.MX.sym("p", 0), ca.MX.sym("weight"), ca.MX.sym("weights", count)
+    rows, columns, factors = program._linear
+    slopes, curvatures = [(ca.DM(factors.tolist()), rows, columns)], []
+    for term in program._terms:
+        first, second = _derivatives(term.function)
+        inputs = gathered(z, term.columns), ca.MX(ca.DM(term.data.T))
+        values = first.function.map(len(term.rows))(*inputs)
+        slopes.append((values, term.rows[:, first.rows], term.columns[:, first.columns]))
+        values = second.function.map(len(term.rows))(*inputs, gathered(weights, term.rows))
+        ends = term.columns[:, second.rows], term.columns[:, second.columns]
+        curvatures.append((values, np.minimum(*ends), np.maximum(*ends)))
+    options = {
+        "jac_g": ca.Function("jac_g", [z, no_parameters], [nlp["g"], _matrix(slopes, (count, size))]),
+        "grad_f": ca.Function("grad_f", [z, no_parameters], [nlp["f"], ca.DM(program._cost)]),
+        "hess_lag": ca.Function("hess_lag", [z, no_parameters, cost_weight, weights], [_matrix(curvatures, (size, size))]),
+        "no_nlp_grad": True,
+        "calc_lam_p": False,
+        "print_time": False,
+        "show_eval_warnings": False,
+        "ipopt": ipopt_options(program.near, program.tolerance) | {"print_level": 5 if program.verbose else 0, "sb": "yes"},
+    }
+    return ca.nlpsol("solver", "ipopt", nlp, options)
+
+
+def _matrix(parts: list[tuple[Any, Indices, Indices]], shape: tuple[int, int]) -> Any:
+    """The sum of blocks of nonzeros, each with its rows and columns."""
+    parts = [part for part in parts if part[1].size]
+    if not parts:
+        return ca.MX(*shape)
+    rows, columns = (np.concatenate([part[k].ravel() for part in parts]) for k in (1, 2))
+    pattern, places = sparsity(rows, columns, shape)
+    values = ca.vertcat(*(ca.vec(part[0]) for part in parts))
+    return ca.MX(pattern, ca.densify(scattered(ca.MX(values), places, pattern.nnz())))

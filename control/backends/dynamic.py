@@ -1,0 +1,44 @@
+"""An optimal control problem before collocation, for a backend that has a dynamic mode of its own."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol, runtime_checkable
+
+from epiarc.modelling.model import Array
+
+
+@dataclass(frozen=True)
+class DynamicProgram:
+    """Minimise `cost + prices @ slack` on the mesh `positions`, which runs from 0 to 1.
+
+    `function(y, w, v, position, data)` returns the derivative of the states by position, the initial states,
+    the rows that may exceed zero by their slack at any instant, those that may at the end, and the cost. The
+    controls `w` are constant on each interval, and `v` throughout. Each of `controls` and `constants` stacks a
+    guess, a lower and an upper bound.
+    """
+
+    function: Any
+    positions: Array
+    data: Array
+    states: Array
+    controls: Array
+    constants: Array
+    prices: Array
+    verbose: bool
+
+
+@dataclass(frozen=True)
+class DynamicOptimum:
+    """The states on the edges, and the controls on the intervals."""
+
+    states: Array
+    controls: Array
+    constants: Array
+    slack: Array
+    solver: str
+
+
+@runtime_checkable
+class DynamicBackend(Protocol):
+    def optimize_dynamic(self, program: DynamicProgram) -> DynamicOptimum:
+        """The states must be quadratic on each interval, and obey the dynamics at its middle and its end."""
+        ...

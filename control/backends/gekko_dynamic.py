@@ -1,0 +1,82 @@
+"""The first pass in GEKKO's dynamic optimisation mode, in which GEKKO does the collocation."""
+
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from epiarc.backends.dynamic import DynamicOptimum, DynamicProgram
+from epiarc.backends.gekko_model import Template, bound, gekko_model, number, run
+from epiarc.backends.ipopt_options import ipopt_options
+from epiarc.modelling.model import Array
+
+_DYNAMIC = 6
+
+
+def optimize(program: DynamicProgram) -> DynamicOptimum:
+    """Solve with `IMODE=6`."""
+    # GEKKO sums the objective over its time points, so a mask picks the last. One more, very short interval
+    # keeps that mask from reaching into the last real one.
+    count = len(program.positions)
+    clock = count * np.r_[program.positions, 1 + 1e-6]
+    with gekko_model(_DYNAMIC, ipopt_options(near=False, tolerance=1e-8)) as model:
+        model.time = clock
+        # With more nodes, the values that GEKKO reports do not reproduce the cost that it reports.
+        model.options.NODES = 3
+        model.options.MV_TYPE = 0
+        last = model.Param(np.r_[np.zeros(count), 1.0])
+        # Each state is its change since the start, since the start may depend on what is being chosen.
+        changes = [model.Var(_extended(column - column[0], 1)) for column in program.states.T]
+        controls = [_chosen(model.MV, *(_extended(row, 2) for row in column)) for column in program.controls.transpose(2, 0, 1)]
+        constants = [_chosen(model.FV, *column[:, None]) for column in program.constants.T]
+        slack = [_chosen(model.FV, *np.array([[0.0], [0.0], [np.inf]])) for _ in program.prices]
+        position = model.Var(clock / count)
+        model.Equation(f"${position.name}={number(1 / count)}")
+        varying = np.ptp(program.data, axis=0) > 0
+        data = [model.Param(_extended(column, 1)) for column in program.data[:, varying].T]
+
+        symbols = [*changes, *controls, *constants, position, *data]
+        rates, path, end, (cost,) = _template(program, varying).fill(model, [symbol.name for symbol in symbols])
+        for change, rate in zip(changes, rates, strict=True):
+            model.Equation(f"{number(count)}*${change.name}={rate}")
+        for text, give in zip(path, slack, strict=False):
+            model.Equation(f"{text}<={give.name}")
+        for text, give in zip(end, slack[len(path) :], strict=True):
+            model.Equation(f"{last.name}*({text}+1)-1<={give.name}")
+        priced = "".join(f"+{number(price)}*{give.name}" for price, give in zip(program.prices, slack, strict=True))
+        model.Minimize(f"{last.name}*({cost}{priced})")
+        solver = run(model, program.verbose)
+
+        chosen = np.array([constant.value[-1] for constant in constants])
+        start = np.array(program.function(0, 0, chosen, 0, program.data[0])[1]).ravel()
+        return DynamicOptimum(
+            start + np.array([change.value[:count] for change in changes]).T,
+            np.reshape([control.value[: count - 1] for control in controls], (len(controls), count - 1)).T,
+            chosen,
+            np.array([give.value[-1] for give in slack]),
+            solver,
+        )
+
+
+def _extended(values: Array, more: int) -> Array:
+    return np.r_[values, [values[-1]] * more]
+
+
+def _chosen(kind: Any, guess: Array, lower: Array, upper: Array) -> Any:
+    """An `MV` or `FV`. By default its first value would be fixed, and each move would cost something."""
+    fixed = lower[0] == upper[0]
+    limits = {} if fixed else {"lb": bound(lower[0]), "ub": bound(upper[0]), "fixed_initial": False}
+    variable = kind(value=guess if len(guess) > 1 else float(guess[0]), **limits)
+    variable.STATUS, variable.FSTATUS = int(not fixed), 0
+    if len(guess) > 1:
+        variable.DCOST = 0
+    return variable
+
+
+def _template(program: DynamicProgram, varying: Any) -> Template:
+    y, w, v, position, data = program.function.sx_in()
+    folded = ca.vertcat(*(data[k] if moves else ca.SX(program.data[0, k]) for k, moves in enumerate(varying)))
+    start = program.function(y, w, v, 0, program.data[0])[1]
+    rates, _, *rest = program.function(start + y, w, v, position, folded)
+    inputs = ca.vertcat(y, w, v, position, *(data[int(k)] for k in np.flatnonzero(varying)))
+    return Template(inputs, [rates, *rest])

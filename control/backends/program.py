@@ -1,0 +1,128 @@
+"""A sparse nonlinear program, in a form that belongs to no solver."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import casadi as ca
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from epiarc.modelling.model import Array
+
+Indices = NDArray[np.intp]
+
+
+@dataclass(frozen=True)
+class Term:
+    """One small function, applied at many points: `function(z[columns[k]], data[k])` is added to `rows[k]`."""
+
+    function: Any
+    columns: Indices
+    data: Array
+    rows: Indices
+
+
+@dataclass(frozen=True)
+class Program:
+    """Minimise `f(z)` subject to `lower <= z <= upper` and `row_lower <= g(z) <= row_upper`.
+
+    It is well scaled. `near` says that `guess` is close to the optimum, so that an interior-point method
+    should start with a small barrier. `tolerance` is for the error in the optimality conditions.
+    """
+
+    guess: Array
+    lower: Array
+    upper: Array
+    row_lower: Array
+    row_upper: Array
+    near: bool
+    tolerance: float
+    verbose: bool
+    # f is `_cost @ z`, and g is a sparse linear map, as rows, columns and values, plus the terms.
+    _cost: Array
+    _linear: tuple[Indices, Indices, Array]
+    _terms: tuple[Term, ...]
+
+    def as_casadi(self) -> dict[str, Any]:
+        """`{"x": z, "f": f, "g": g}` in CasADi's `MX`, to pass to `nlpsol` or to differentiate."""
+        z = ca.MX.sym("z", len(self.guess))
+        g = sparse(*self._linear, (len(self.row_lower), len(self.guess))) @ z
+        for term in self._terms:
+            values = term.function.map(len(term.rows))(gathered(z, term.columns), term.data.T)
+            g += scattered(values, term.rows, len(self.row_lower))
+        return {"x": z, "f": ca.dot(ca.DM(self._cost), z), "g": ca.densify(g)}
+
+
+def sparse(rows: Indices, columns: Indices, values: Array, shape: tuple[int, int]) -> Any:
+    """A `DM` from triplets. Repeated places add up."""
+    pattern, places = sparsity(rows, columns, shape)
+    return ca.DM(pattern, np.bincount(places, values, pattern.nnz()).tolist())
+
+
+def sparsity(rows: Indices, columns: Indices, shape: tuple[int, int]) -> tuple[Any, Indices]:
+    """The pattern of some entries, and the place of each among its nonzeros."""
+    keys, places = np.unique(columns * shape[0] + rows, return_inverse=True)
+    starts = np.searchsorted(keys, np.arange(shape[1] + 1) * shape[0])
+    return ca.Sparsity(*shape, starts.tolist(), (keys % shape[0]).tolist()), places
+
+
+def gathered(vector: Any, indices: Indices) -> Any:
+    """A matrix with a column of entries for each row of `indices`."""
+    return ca.reshape(vector[indices.ravel().tolist()], indices.shape[1], indices.shape[0])
+
+
+def scattered(values: Any, places: Indices, length: int) -> Any:
+    """A vector to which each entry of a dense matrix, taken by columns, is added at its place."""
+    pattern = ca.Sparsity(length, places.size, list(range(places.size + 1)), places.ravel().tolist())
+    return ca.DM.ones(pattern) @ ca.vec(values)
+
+
+class Builder:
+    """Collects variables, rows and terms."""
+
+    def __init__(self) -> None:
+        self._variables: list[Array] = []
+        self._rows: list[Array] = []
+        self._linear: list[Array] = []
+        self._cost: dict[int, float] = {}
+        self._terms: list[Term] = []
+
+    def variables(self, guess: ArrayLike, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf) -> Indices:
+        """New variables, in the shape of their guess."""
+        return _appended(self._variables, np.clip(guess, lower, upper), lower, upper)
+
+    def rows(self, shape: Any, lower: ArrayLike = 0.0, upper: ArrayLike = 0.0) -> Indices:
+        """New rows, equalities by default."""
+        return _appended(self._rows, np.broadcast_to(lower, shape), upper)
+
+    def add(self, rows: ArrayLike, columns: ArrayLike, factors: ArrayLike) -> None:
+        """Add multiples of variables to rows. The arguments broadcast."""
+        _appended(self._linear, rows, columns, factors)
+
+    def add_term(self, term: Term) -> None:
+        if term.rows.size:
+            self._terms.append(term)
+
+    def add_cost(self, columns: ArrayLike, factors: ArrayLike) -> None:
+        for column, factor in np.broadcast(columns, factors):
+            self._cost[column] = self._cost.get(column, 0.0) + factor
+
+    def program(self, *, near: bool, tolerance: float, verbose: bool) -> Program:
+        guess, lower, upper = np.hstack(self._variables)
+        row_lower, row_upper = np.hstack(self._rows)
+        rows, columns, factors = np.hstack(self._linear)
+        cost = np.zeros(len(guess))
+        cost[list(self._cost)] = list(self._cost.values())
+        linear = rows.astype(np.intp), columns.astype(np.intp), factors
+        terms = tuple(self._terms)
+        return Program(guess, lower, upper, row_lower, row_upper, near, tolerance, verbose, cost, linear, terms)
+
+
+def _appended(blocks: list[Array], *arrays: ArrayLike) -> Indices:
+    shape = np.broadcast(*arrays).shape
+    block = np.empty((len(arrays), *shape))
+    for k, array in enumerate(arrays):
+        block[k] = array
+    first = sum(earlier.shape[1] for earlier in blocks)
+    blocks.append(block.reshape(len(arrays), -1))
+    return first + np.arange(blocks[-1].shape[1]).reshape(shape)

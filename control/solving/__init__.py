@@ -1,0 +1,1 @@
+"""From a model to a checked solution: guess, explore on a mesh, read the arcs, refine them, repair."""

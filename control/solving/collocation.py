@@ -1,0 +1,215 @@
+"""The dynamics on a mesh, as the rows of a program. Exploring and refining each add their own constraints."""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import casadi as ca
+import numpy as np
+from numpy.typing import ArrayLike
+
+from epiarc.backends.program import Builder, Indices, Term
+from epiarc.checking.piecewise import Piecewise
+from epiarc.modelling.equations import SX
+from epiarc.modelling.evaluation import Evaluator
+from epiarc.modelling.model import Array
+from epiarc.modelling.system import System
+from epiarc.solving.radau import radau
+from epiarc.solving.scaling import Scaling
+from epiarc.solving.track import Track
+
+# The weight of the scaled cost. It is spread over about this many controls, each of which then weighs about one.
+COST_WEIGHT = 100.0
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Phases between `times`, each cut into intervals at the fractions in its mesh. The times may be unknown."""
+
+    times: Array
+    meshes: Sequence[Array]
+    degree: int
+
+    def edges(self, times: Array | None = None) -> Array:
+        at = self.times if times is None else times
+        parts = [at[k] * (1 - mesh[1:]) + at[k + 1] * mesh[1:] for k, mesh in enumerate(self.meshes)]
+        return np.concatenate([at[:1], *parts])
+
+
+class Coordinates:
+    """The model in terms of the scaled unknowns at one node, and of the numbers that belong to that node."""
+
+    def __init__(self, system: System, logged: tuple[bool, ...]):
+        s, count = system.symbolic, len(logged)
+        sizes = (count, s.u.numel(), s.v.numel())
+        self.y, self.w, self.v = (ca.SX.sym(name, size) for name, size in zip("ywv", sizes, strict=True))
+        self.span = ca.SX.sym("span", 2)
+        self.local = ca.vertcat(self.y, self.w, self.v, self.span)
+        position, self.pace, origin = ca.SX.sym("position"), ca.SX.sym("pace"), ca.SX.sym("origin", count)
+        units = [ca.SX.sym("unit", size) for size in sizes]
+        self.data = ca.vertcat(position, s.p, self.pace, origin, *units)
+
+        x, self._per_unit, initial = ca.SX.zeros(system.size), [], []
+        for row, k in enumerate(s.relevant):
+            x[k] = ca.exp(self.y[row]) if logged[row] else origin[row] + units[0][row] * self.y[row]
+            self._per_unit.append(x[k] if logged[row] else units[0][row])
+            initial.append(ca.log(s.initial[k]) if logged[row] else (s.initial[k] - origin[row]) / units[0][row])
+        time = self.pace * (self.span[0] * (1 - position) + self.span[1] * position)
+        self._symbols, self._values = ca.vertcat(s.t, s.x, s.v), ca.vertcat(time, x, units[2] * self.v)
+        self._controls, self._levels = s.u, s.offset + s.span * units[1] * self.w
+        self.rates = self.scaled(s.rates[s.relevant]) / ca.vertcat(*self._per_unit)
+        self.initial = self.scaled(ca.vertcat(*initial))
+
+    def scaled(self, expression: SX) -> SX:
+        """An expression of the system, in the unknowns."""
+        return ca.substitute(ca.substitute(expression, self._controls, self._levels), self._symbols, self._values)
+
+
+def coordinates(system: System, scaling: Scaling) -> Coordinates:
+    logged = tuple(scaling.logged.tolist())
+    return system.symbolic.made(("coordinates", logged), lambda: Coordinates(system, logged))
+
+
+def scaled_states(system: System, scaling: Scaling, states: Array) -> Array:
+    """The relevant states, in the program's units."""
+    values = states[..., system.symbolic.relevant]
+    linear = (values - scaling.origin) / scaling.states
+    return np.where(scaling.logged, np.log(np.maximum(values, 1e-300)), linear)
+
+
+def node_data(system: System, scaling: Scaling, positions: Array, when: Array) -> Array:
+    """`Coordinates.data` for some nodes. `when` picks the segment of each table."""
+    units = np.r_[scaling.pace, scaling.origin, scaling.states, scaling.levels, scaling.variables]
+    return np.column_stack([positions, system.model.constants(when), np.tile(units, (len(when), 1))])
+
+
+class Collocation:
+    """Node 0 is the start. After it come `degree` nodes for each interval, the last on its right edge."""
+
+    def __init__(self, system: System, scaling: Scaling, grid: Grid, guess: Track):
+        self.system, self.scaling, self.grid, self.guess = system, scaling, grid, guess
+        self.builder = Builder()
+        self.scheme = radau(grid.degree)
+        self.coordinates = coordinates(system, scaling)
+        self.widths = np.concatenate([np.diff(mesh) for mesh in grid.meshes])
+        starts = np.concatenate([mesh[:-1] for mesh in grid.meshes])
+        counts = [len(mesh) - 1 for mesh in grid.meshes]
+        self.phase_of = np.r_[0, np.repeat(np.arange(len(counts)), np.multiply(counts, grid.degree))]
+        # The node on each of the grid's times.
+        self.junctions = np.r_[0, np.cumsum(counts) * grid.degree]
+        positions = np.r_[0.0, (starts[:, None] + self.widths[:, None] * self.scheme.nodes).ravel()]
+        positions[self.junctions[1:]] = 1.0
+        self.times = grid.times[self.phase_of] * (1 - positions) + grid.times[self.phase_of + 1] * positions
+        edges = grid.edges()
+        # A time just inside each node's own interval, for looking up what may jump at an edge.
+        self.inside = self.times - 1e-6 * np.r_[edges[0] - edges[1], np.repeat(np.diff(edges), grid.degree)]
+        self.data = node_data(system, scaling, positions, self.inside)
+        self.summed = np.isin(system.symbolic.relevant, system.symbolic.quadratures)
+
+    def add_dynamics(self, levels: Indices, times: Indices, *, boxed: bool) -> None:
+        """Create the states and tie them by the dynamics, given the unknowns for the levels and the grid's times.
+
+        If `boxed`, the states get wide bounds, which keep a poor start from straying into nonsense.
+        """
+        system, scaling, b, s = self.system, self.scaling, self.builder, self.system.symbolic
+        degree, summed, c = self.grid.degree, self.summed, self.coordinates
+        guess = scaled_states(system, scaling, self.guess.states(system, self.times))
+        guess[0] = scaled_states(system, scaling, system.initial(self.guess.variables))
+        lower, upper = np.full(guess.shape, -np.inf), np.full(guess.shape, np.inf)
+        if boxed:
+            upper[:, scaling.logged] = guess[:, scaling.logged].max(axis=0) + 12
+            pooled = s.positive[s.relevant] & ~scaling.logged & ~summed
+            lower[:, pooled] = -(scaling.origin / scaling.states)[pooled] - 0.1
+        chosen_start = ca.depends_on(s.initial, s.v)
+        if not chosen_start:
+            lower[0] = upper[0] = guess[0]
+        self.states = np.empty(guess.shape, dtype=np.intp)
+        self.states[:, ~summed] = b.variables(guess[:, ~summed], lower[:, ~summed], upper[:, ~summed])
+        # A quadrature is needed only on the edges.
+        sums = b.variables(*(array[::degree, summed] for array in (guess, lower, upper)))
+        self.states[:, summed] = sums[(np.arange(len(guess)) + degree - 1) // degree]
+        self.levels, self.time_columns = levels, times
+        self.variables = b.variables(self.guess.variables / scaling.variables, *system.variable_bounds.T / scaling.variables)
+        spans = np.column_stack([times[self.phase_of], times[self.phase_of + 1]])
+        self.columns = np.hstack([self.states, levels, np.tile(self.variables, (len(guess), 1)), spans])
+
+        count = len(self.widths)
+        rows = np.empty((count, degree, len(summed)), dtype=np.intp)
+        rows[..., ~summed], totals = b.rows((count, degree, np.sum(~summed))), b.rows((count, np.sum(summed)))
+        rows[..., summed] = totals[:, None]
+        stencil = self.states[degree * np.arange(count)[:, None] + np.arange(degree + 1)][..., ~summed]
+        b.add(rows[:, :, None, ~summed], stencil[:, None], self.scheme.derivative[..., None])
+        b.add(totals, sums[1:], 1.0)
+        b.add(totals, sums[:-1], -1.0)
+        factors = -self.widths[:, None, None] * np.where(summed, self.scheme.weights[:, None], 1.0)
+        self._add_term(
+            "dynamics",
+            lambda: c.pace * (c.span[1] - c.span[0]) * c.rates,
+            np.arange(1, len(guess)),
+            factors.reshape(-1, len(summed)),
+            rows.reshape(-1, len(summed)),
+        )
+        if chosen_start:
+            self._add_term("initial", lambda: c.y - c.initial, np.array([0]), 1.0, b.rows((1, len(summed))))
+
+    def constrain(self, constraint: int, link: int, nodes: ArrayLike, lower: float, upper: ArrayLike) -> Indices:
+        """Bound a path constraint, or one of its time derivatives, at some nodes, relative to its scale."""
+        system, at = self.system, np.atleast_1d(np.asarray(nodes, dtype=np.intp))
+        rows = self.builder.rows(len(at), lower, upper)
+        factor = self.scaling.pace**link / self.scaling.constraints[constraint]
+        key = ("link", constraint, link, system.orders[constraint])
+        self._add_term(key, lambda: self.coordinates.scaled(system.chain(constraint)[link]), at, factor, rows[:, None])
+        return rows
+
+    def add_finals(self, weight: float = 1.0) -> Indices:
+        """The cost, and the end constraints, whose rows it returns."""
+        system, b, s = self.system, self.builder, self.system.symbolic
+        scales = np.r_[self.scaling.cost, self.scaling.constraints[len(system.orders) :]]
+        guessed = system.values(self.guess.points(system, self.times[-1]))[0]
+        self.cost = b.variables(np.nan_to_num(guessed, posinf=0, neginf=0) / self.scaling.cost)
+        rows = b.rows(len(scales), np.where(np.r_[True, system.equalities], 0.0, -np.inf), 0.0)
+        b.add(rows[0], self.cost, -1.0)
+        b.add_cost(self.cost, weight * COST_WEIGHT)
+        last = np.array([len(self.times) - 1])
+        self._add_term("finals", lambda: self.coordinates.scaled(ca.vertcat(s.cost, s.end)), last, 1 / scales, rows[None])
+        return rows[1:]
+
+    def track(self, values: Array, *, constant: bool) -> Track:
+        """The polynomials of a solved program. If `constant`, so are the controls on each interval."""
+        scaling, degree = self.scaling, self.grid.degree
+        edges = self.grid.edges(values[self.time_columns] * scaling.pace)
+        y = values[self.states]
+        y[1:, self.summed] += self._partial_sums(values)
+        states = np.where(scaling.logged, y, scaling.origin + scaling.states * y)
+        stencil = degree * np.arange(len(self.widths))[:, None] + np.arange(degree + 1)
+        nodes = 2 * self.scheme.nodes - 1
+        levels = (values[self.levels] * scaling.levels)[stencil[:, 1:]]
+        return Track(
+            Piecewise.through(edges, states[stencil], np.r_[-1.0, nodes]),
+            scaling.logged,
+            Piecewise(edges, levels[:, :1]) if constant else Piecewise.through(edges, levels, nodes),
+            np.clip(values[self.variables] * scaling.variables, *self.system.variable_bounds.T),
+        )
+
+    def _partial_sums(self, values: Array) -> Array:
+        """At each node, what a quadrature lacks of its value on the next edge."""
+        c, degree = self.coordinates, self.grid.degree
+        key = ("summands", *self.scaling.logged.tolist())
+        rates = c.pace * (c.span[1] - c.span[0]) * c.rates
+        evaluate = self.system.symbolic.made(key, lambda: Evaluator(ca.vertcat(c.local, c.data), [rates]))
+        slopes = evaluate.vectors(np.hstack([values[self.columns], self.data])[1:])[0][:, self.summed]
+        slopes = slopes.reshape(len(self.widths), degree, -1) * self.widths[:, None, None]
+        sums = np.linalg.inv(self.scheme.derivative[:, 1:]) @ slopes
+        return (sums - sums[:, -1:]).reshape(len(self.widths) * degree, -1)  # type: ignore[no-any-return]
+
+    def _add_term(self, key: Hashable, make: Callable[[], SX], nodes: Indices, factors: ArrayLike, rows: Indices) -> None:
+        c = self.coordinates
+
+        def function() -> Any:
+            expression = ca.densify(make())
+            weights = ca.SX.sym("factors", expression.numel())
+            return ca.Function("term", [c.local, ca.vertcat(c.data, weights)], [weights * expression], {"cse": True})
+
+        made = self.system.symbolic.made(("term", key, *self.scaling.logged.tolist()), function)
+        data = np.hstack([self.data[nodes], np.broadcast_to(factors, rows.shape)])
+        self.builder.add_term(Term(made, self.columns[nodes], data, rows))

@@ -1,0 +1,80 @@
+"""The first sketch, for which a backend may use a dynamic mode of its own."""
+
+import casadi as ca
+import numpy as np
+
+from epiarc.backends.dynamic import DynamicBackend, DynamicOptimum, DynamicProgram
+from epiarc.checking.piecewise import Piecewise, spread
+from epiarc.errors import SolverError
+from epiarc.modelling.model import Array
+from epiarc.modelling.system import System
+from epiarc.solving.collocation import COST_WEIGHT, coordinates, node_data, scaled_states
+from epiarc.solving.optimizer import Optimizer
+from epiarc.solving.scaling import Scaling
+from epiarc.solving.sketch import PENALTY, Sketch, breach_at_start, end_bounds, penalties, sketch
+from epiarc.solving.track import Track, level_bounds
+
+
+def first_sketch(optimizer: Optimizer, system: System, scaling: Scaling, guess: Track, edges: Array) -> Sketch:
+    """The optimum on a coarse mesh."""
+    if isinstance(optimizer.backend, DynamicBackend) and system.controls:
+        program = _program(system, scaling, guess, edges, optimizer.verbose)
+        try:
+            optimum = optimizer.backend.optimize_dynamic(program)
+        except SolverError as error:
+            optimizer.note(f"the dynamic mode failed: {error}")
+        else:
+            optimizer.solver = optimum.solver
+            return _sketch(system, scaling, program, optimum)
+    return sketch(optimizer, system, scaling, guess, edges, degree=2)
+
+
+def _program(system: System, scaling: Scaling, guess: Track, edges: Array, verbose: bool) -> DynamicProgram:
+    s, c, paths = system.symbolic, coordinates(system, scaling), len(system.orders)
+    # An equality is two inequalities.
+    twice = paths + np.flatnonzero(system.equalities)
+    excess = c.scaled(ca.vertcat(s.path, s.end)) / scaling.constraints
+    ends = ca.vertcat(ca.SX(0, 1), *(excess[k] for k in range(paths, len(system.constraints))), *(-excess[int(k)] for k in twice))
+    paths_only = ca.vertcat(ca.SX(0, 1), *(excess[k] for k in range(paths)))
+    outputs = [c.pace * c.span[1] * c.rates, c.initial, paths_only, ends, COST_WEIGHT * c.scaled(s.cost) / scaling.cost]
+    inputs = [c.y, c.w, ca.vertcat(c.v, c.span[1]), c.data[0], c.data[1:]]
+    function = ca.Function("dynamic", inputs, ca.substitute(outputs, [c.span[0]], [ca.SX(0)]))
+
+    data = node_data(system, scaling, edges, edges)[:, 1:]
+    # Between edges a backend may hold or interpolate the data, so each table goes in by its value.
+    tables = len(system.declaration.parameters) + 2 * np.arange(len(system.model.equations.tables))
+    data[:, tables] += data[:, tables + 1] * edges[:, None]
+    data[:, tables + 1] = 0
+    levels = guess.levels((edges[1:] + edges[:-1]) / 2)
+    lower, upper = level_bounds(system)
+    constants = [np.r_[guess.variables, edges[-1]], *np.vstack([system.variable_bounds, end_bounds(system, edges[-1])]).T]
+    prices = penalties(system, PENALTY)
+    return DynamicProgram(
+        function,
+        edges / edges[-1],
+        data,
+        scaled_states(system, scaling, guess.states(system, edges)),
+        np.array(np.broadcast_arrays(np.clip(levels, lower, upper), lower, upper)) / scaling.levels,
+        np.array(constants) / np.r_[scaling.variables, scaling.pace],
+        np.r_[prices, prices[twice]],
+        verbose,
+    )
+
+
+def _sketch(system: System, scaling: Scaling, program: DynamicProgram, optimum: DynamicOptimum) -> Sketch:
+    y, steps = optimum.states, np.diff(program.positions)[:, None]
+    at_ends = y[1:].T, optimum.controls.T, optimum.constants, program.positions[None, 1:], program.data[1:].T
+    slopes = np.array(program.function(*at_ends)[0]).T
+    stencil = np.stack([y[:-1], (y[:-1] + 3 * y[1:] - steps * slopes) / 4, y[1:]], axis=1)
+    positions = np.array([-1.0, 0.0, 1.0])
+    edges = program.positions * optimum.constants[-1] * scaling.pace
+    track = Track(
+        Piecewise.through(edges, np.where(scaling.logged, stencil, scaling.origin + scaling.states * stencil), positions),
+        scaling.logged,
+        Piecewise(edges, (optimum.controls * scaling.levels)[:, None]),
+        np.clip(optimum.constants[:-1] * scaling.variables, *system.variable_bounds.T),
+    )
+    slack, paths = optimum.slack[: len(system.constraints)].copy(), len(system.orders)
+    slack[paths:][system.equalities] += optimum.slack[len(system.constraints) :]
+    cost = float(system.values(track.points(system, edges[-1]))[0][0])
+    return Sketch(track, cost, np.maximum(slack, breach_at_start(system, scaling, track)), spread(edges, positions[1:]))

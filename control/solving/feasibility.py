@@ -1,0 +1,39 @@
+"""Sketches in which only the constraints matter, made accurate where they bind."""
+
+import numpy as np
+
+from epiarc.modelling.model import Array
+from epiarc.modelling.system import System
+from epiarc.solving.meshes import subdivided, zoomed
+from epiarc.solving.optimizer import Optimizer
+from epiarc.solving.scaling import Scaling
+from epiarc.solving.sketch import KEPT, Sketch, sketch
+
+_MOST_ZOOMS = 4
+_MOST_INTERVALS = 500
+
+
+def least_breach(optimizer: Optimizer, system: System, scaling: Scaling, start: Sketch) -> Sketch:
+    """The policy that breaks the constraints least, on a mesh fine enough to tell whether it breaks them at all."""
+    found = sketch(optimizer, system, scaling, start.track, start.edges, degree=4, penalty=np.inf)
+    for _ in range(_MOST_ZOOMS):
+        breach = found.slack.max()
+        optimizer.note(f"the least breach is {breach:.3g} on {len(found.edges) - 1} intervals")
+        if breach <= KEPT:
+            break
+        found = sketch(optimizer, system, scaling, found.track, finer(system, scaling, found), degree=4, penalty=np.inf)
+        if abs(found.slack.max() - breach) < 0.05 * breach:
+            break
+    return found
+
+
+def finer(system: System, scaling: Scaling, found: Sketch) -> Array:
+    """A mesh that is finer where a path constraint binds or a control jumps."""
+    edges = found.edges
+    if len(edges) > _MOST_INTERVALS:
+        return edges
+    binding = (found.heights(system, scaling).max(axis=1) - found.slack[: len(system.orders)] > -1e-5).any(axis=1)
+    jumps = (np.abs(np.diff(found.levels, axis=0)) > 0.3 * scaling.levels).any(axis=1)
+    if binding.sum() + jumps.sum() > 12:
+        return subdivided(edges, 1 + (binding | np.r_[jumps, False] | np.r_[False, jumps]))
+    return zoomed(edges, np.r_[found.nodes[binding, 0], edges[1:-1][jumps]])

@@ -1,0 +1,173 @@
+"""A first guess, by simulation under a simple feedback that tries to keep the path constraints.
+
+Each constraint `g <= 0` of order q is replaced by the barrier `(d/dt + k)**q g <= 0`, in which the controls
+appear, and they leave their rest just far enough to meet it. This gives the scales, the mesh and, if the
+horizon is infinite, about how long the policy must last.
+"""
+
+import math
+import warnings
+from typing import Any
+
+import casadi as ca
+import numpy as np
+from scipy.integrate import odeint
+
+from epiarc.checking.replay import time_scale
+from epiarc.errors import ModelError
+from epiarc.modelling.evaluation import Evaluator, right_hand_side
+from epiarc.modelling.model import Array
+from epiarc.modelling.system import HIGHEST_ORDER, System
+from epiarc.solving.track import Track
+
+_SAMPLES = 200
+_MOST_STRETCHES = 13
+_MOST_EVALUATIONS = 150_000
+
+
+def first_variables(system: System) -> Array:
+    """Each variable between its bounds, or else near zero."""
+    lower, upper = system.variable_bounds.T
+    with np.errstate(invalid="ignore"):
+        return np.where(np.isfinite(upper - lower), (lower + upper) / 2, np.clip(0.0, lower + 0.5, upper - 0.5))
+
+
+def check_start(system: System) -> None:
+    """Raise `ModelError`, naming the member, if the equations are not finite at the start."""
+    d, e = system.declaration, system.model.equations
+    members = [(m.name, m.rate) for m in d.flows + d.derivatives]  # type: ignore[operator]
+    members += [(c.name, c.excess) for c in d.path_constraints]
+    members += [(name, node[1]) for node in e.integrals for name, tree in d.formulas() if repr(node) in repr(tree)]
+    evaluate = system.symbolic.evaluator("members", lambda: [e.column(tree for _, tree in members)])
+    variables = first_variables(system)
+    point = system.points(0.0, system.initial(variables), 0, variables)
+    lower, upper = system.values(point)[3:]
+    with np.errstate(invalid="ignore"):
+        inside = np.where(np.isfinite(upper - lower), (lower + upper) / 2, np.clip(0.5, lower + 0.5, upper - 0.5))
+    values = evaluate.vectors(system.points(0.0, point[1 : 1 + system.size], inside, variables))[0]
+    for (name, _), value in zip(members, values, strict=True):
+        if not math.isfinite(value):
+            raise ModelError(f"{d.name}.{name} is {value} at the start. Look for a division by zero, or a log or sqrt.")
+
+
+def guess_tracks(system: System, horizon: float | None = None, variables: Array | None = None) -> tuple[Track, Track]:
+    """The guess, and a run with the controls halfway out, which shows how far they can move things."""
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        start = first_variables(system) if variables is None else variables
+        guess = _Simulation(system, start, effort=0.0).track(horizon)
+        if variables is None and len(start):
+            guess = _Simulation(system, _fitted_variables(system, guess), effort=0.0).track(horizon)
+        return guess, _Simulation(system, guess.variables, effort=0.5).track(guess.end)
+
+
+def _fitted_variables(system: System, track: Track) -> Array:
+    """A variable that bounds a state, such as a peak, starts at a size that the state really has."""
+    s, variables = system.symbolic, track.variables.copy()
+    if not ca.depends_on(s.path, s.v):
+        return variables
+    free = _Simulation(system, variables, effort=0.0, steer=False).track(track.end)
+    points = free.points(system, free.samples())
+    path, slopes = s.evaluator("path by variables", lambda: [s.path, ca.jacobian(s.path, s.v)])(points)
+    for c, j in zip(*np.nonzero(np.all(slopes != 0, axis=0)), strict=True):
+        worst = path[:, c, 0].argmax()
+        variables[j] -= (path[worst, c, 0] - 0.3 * np.ptp(path[:, c, 0])) / slopes[worst, c, j]
+    return np.clip(variables, *system.variable_bounds.T)
+
+
+class _Simulation:
+    def __init__(self, system: System, variables: Array, effort: float, steer: bool = True):
+        self.system, self.variables = system, variables
+        self.start = system.initial(variables)
+        self.pace = time_scale(system, system.points(0.0, self.start, 0, variables))
+        earliest, latest = system.model.horizon
+        self.pace = min(self.pace, latest / 8)
+        key = ("feedback", system.orders, system.rest)
+        function, self.feedback = system.symbolic.made(key, lambda: _feedback(system))
+        self.settings = [1 / self.pace, effort, float(steer)]
+        self.point = np.r_[system.points(0.0, 0, 0, variables), self.settings]
+        self.rates = right_hand_side(function, self.point)
+        size = np.abs(self.start)
+        smallest = np.min(size[size > 0], initial=1.0)
+        self.floor = smallest * np.where(system.symbolic.positive & (size > 0), 1e-20, 1e-8)
+        self.default = (earliest + latest) / 2 if latest < math.inf else max(2 * earliest, 4 * self.pace)
+        self.evaluations = 0
+
+    def track(self, horizon: float | None) -> Track:
+        system = self.system
+        if horizon is None and system.declaration.horizon.infinite:
+            horizon = self._lasting()
+        end = horizon or self.default
+        # Much happens early in a long run.
+        times = np.union1d(np.linspace(0, end, 2 * _SAMPLES), np.linspace(0, min(end, 40 * self.pace), _SAMPLES))
+        times = times[np.r_[np.diff(times) > 1e-9 * end, True]]
+        states = self._run(self.start, times)
+        return Track.joining(system, times, states, self._controls(times, states)[0], self.variables)
+
+    def _controls(self, times: Array, states: Array) -> list[Array]:
+        points = self.system.points(times, states, 0, self.variables)
+        return self.feedback.vectors(np.hstack([points, np.tile(self.settings, (len(times), 1))]))
+
+    def _run(self, state: Array, times: Array) -> Array:
+        """The states at these times. Where the integration fails, the last good state stands in."""
+        model, states = self.system.model, np.empty((len(times), len(state)))
+        cuts = np.r_[times[0], model.knots[(times[0] < model.knots) & (model.knots < times[-1])], times[-1]]
+        states[0] = state
+        for begin, end in zip(cuts[:-1], cuts[1:], strict=True):
+            constants = model.constants(begin)
+            self.point[len(self.point) - 3 - len(constants) : -3] = constants
+            inside = (begin < times) & (times <= end)
+            span = np.r_[begin, times[inside], end]
+            found, info = odeint(self.rates, state, span, rtol=1e-6, atol=self.floor, mxstep=2000, full_output=True)
+            good = np.logical_and.accumulate(np.r_[True, info["tcur"] >= span[1:]] & (np.abs(found) < 1e30).all(axis=1))
+            found[~good] = found[good][-1]
+            self.evaluations += int(info["nfe"][good[1:]].max(initial=0))
+            states[inside], state = found[1:-1], found[-1]
+        return states
+
+    def _lasting(self) -> float:
+        """A horizon that takes in all the feedback's work and most of what the state does."""
+        s = self.system.symbolic
+        times, states, stretch = np.zeros(1), self.start[None], 40 * self.pace
+        for _ in range(_MOST_STRETCHES):
+            more = times[-1] + np.linspace(0, stretch, _SAMPLES // 2)
+            times, states = np.r_[times, more[1:]], np.vstack([states, self._run(states[-1], more)[1:]])
+            busy = times[self._controls(times, states)[1][:, 0] > 0].max(initial=0.0)
+            change = np.abs(np.diff(states[:, s.dynamic], axis=0))
+            travelled = np.cumsum((change / np.maximum(change.sum(axis=0), 1e-300)).sum(axis=1))
+            quiet = times[np.searchsorted(travelled, 0.97 * travelled[-1]) + 1]
+            growing = (s.positive & (states[-1] > 1.01 * states[-_SAMPLES // 4]) & (states[-1] > 1e3 * self.floor))[s.dynamic]
+            if max(busy, quiet) < 0.7 * times[-1] and not growing.any():
+                return float(max(1.1 * busy + 15 * self.pace, quiet))
+            if self.evaluations > _MOST_EVALUATIONS:
+                break
+            stretch *= 2
+        # The feedback never rests. A policy that plans ahead still might.
+        return float(times[-1] if busy < 0.7 * times[-1] and quiet < 0.7 * times[-1] else 200 * self.pace)
+
+
+def _feedback(system: System) -> tuple[Any, Evaluator]:
+    """The closed loop, and its controls and effort, as functions of a point and three settings."""
+    s, e = system.symbolic, system.model.equations
+    rate, least, steer = (ca.SX.sym(name) for name in ("rate", "least", "steer"))
+    rest = e.column(system.rest)
+    # With no bound in the way, a control may go as far as it likes; this is only its unit.
+    bounded = [(u.lower != -math.inf, u.upper != math.inf) for u in system.declaration.controls]
+    down = ca.vertcat(ca.SX(0, 1), *(s.lower[j] - rest[j] if b[0] else -rate for j, b in enumerate(bounded)))
+    up = ca.vertcat(ca.SX(0, 1), *(s.upper[j] - rest[j] if b[1] else rate for j, b in enumerate(bounded)))
+    limits = [ca.DM([1.0 if b[side] else 20.0 for b in bounded]) for side in (0, 1)]
+    falls, rises, effort = ca.SX.zeros(rest.shape), ca.SX.zeros(rest.shape), ca.SX(0)
+    for c, order in enumerate(system.orders):
+        if 0 < order < HIGHEST_ORDER:
+            links = enumerate(system.chain(c))
+            barrier = sum(math.comb(order, k) * (rate * (3 if order == 1 else 1)) ** (order - k) * link for k, link in links)
+            excess, slopes = (ca.substitute(term, s.u, rest) for term in (barrier, ca.gradient(barrier, s.u)))
+            reach = -ca.sum1(ca.fmin(slopes * up, slopes * down))
+            needed = steer * ca.if_else(reach > 0, ca.fmax(excess, 0) / reach, 0)
+            falls, rises = ca.fmax(falls, needed * (slopes > 0)), ca.fmax(rises, needed * (slopes < 0))
+            effort = ca.fmax(effort, needed)
+    outward = ca.if_else(up > 0, up, down)
+    controls = rest + ca.fmin(falls, limits[0]) * down + ca.fmin(rises, limits[1]) * up
+    controls = ca.if_else(least > 0, rest + least * outward, controls)
+    inputs = ca.vertcat(s.point, rate, least, steer)
+    return Evaluator(inputs, [ca.substitute(s.rates, s.u, controls)]).function, Evaluator(inputs, [controls, effort])

@@ -1,0 +1,54 @@
+"""Where an infinite horizon may be cut off. Cut too early, the cheapest policy only postpones the epidemic."""
+
+import numpy as np
+
+from epiarc.checking.policy import Policy, Stage
+from epiarc.checking.replay import Replay, replay
+from epiarc.errors import SolverError
+from epiarc.modelling.model import Array
+from epiarc.modelling.system import System
+from epiarc.solving.scaling import Scaling
+from epiarc.solving.sketch import Sketch
+from epiarc.solving.structure import Structure
+from epiarc.solving.track import Track
+
+
+def settling_time(run: Replay, scaling: Scaling, tolerance: float) -> float:
+    """The time after which the cost and the end constraints no longer change, relatively. Zero if they never do."""
+    if np.isfinite(run.policy.end) or not run.settled:
+        return 0.0
+    finals = _finals(run.system, scaling, run.points).reshape(run.times.size, -1)
+    changing = np.abs(finals - finals[-1]).max(axis=1) > tolerance
+    return float(run.times.ravel()[changing].max(initial=0.0))
+
+
+def lasts(system: System, scaling: Scaling, sketch: Sketch) -> bool:
+    """Whether a sketch has come to rest, and keeps the constraints for good if left alone after its end."""
+    track = sketch.track
+    policy = Policy([Stage(track.end, system.rest)], np.inf, track.variables)
+    try:
+        run = replay(system, policy, track.states(system, track.end), rough=True)
+    except SolverError:
+        return False
+    heights = system.values(run.points)[1] / scaling.constraints[: len(system.orders)]
+    finals = _finals(system, scaling, run.points[[0, -1], [0, -1]])
+    late = sketch.nodes[sketch.nodes[:, -1] > 0.97 * track.end]
+    effort = np.abs(track.controls(system, late[:, 0]) - run.controls[0, 0]) / scaling.levels
+    kept = heights.max(initial=-1.0) <= 1e-6 + sketch.slack[: len(system.orders)].max(initial=0.0)
+    return bool(run.settled and kept and np.ptp(finals, axis=0).max() < 1e-3 and effort.max(initial=0.0) < 1e-3)
+
+
+def trimmed(system: System, scaling: Scaling, track: Track, structure: Structure) -> Structure:
+    """The structure cut off soon after its last touch, if the horizon is infinite and nothing changes later."""
+    if not system.declaration.horizon.infinite:
+        return structure
+    end = structure.last_event + scaling.pace
+    finals = _finals(system, scaling, track.points(system, np.array([end, track.end])))
+    if structure.last_event > structure.times[-2] and np.ptp(finals, axis=0).max() < 1e-5:
+        return structure.until(end)
+    return structure.until(max(end, structure.end))
+
+
+def _finals(system: System, scaling: Scaling, points: Array) -> Array:
+    cost, _, end, _, _ = system.values(points)
+    return np.concatenate([cost / scaling.cost, end / scaling.constraints[len(system.orders) :]], axis=-1)

@@ -1,0 +1,85 @@
+"""Where to put the intervals of a mesh."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from epiarc.modelling.model import Array
+from epiarc.modelling.system import System
+from epiarc.solving.collocation import scaled_states
+from epiarc.solving.scaling import Scaling
+from epiarc.solving.track import Track
+
+_FEWEST, _MOST = 50, 160
+_MOST_KNOTS = 400
+
+
+def first_mesh(system: System, scaling: Scaling, guess: Track) -> Array:
+    """Edges that crowd where the guess moves fast, and where its controls start or stop."""
+    times = guess.samples()
+    middles, steps = (times[1:] + times[:-1]) / 2, np.diff(times)
+    levels = guess.levels(times)
+    resting = np.all(np.abs(levels - levels[-1]) <= 1e-9 * scaling.levels, axis=1)
+    events = middles[resting[1:] != resting[:-1]]
+    density = np.maximum(_speed(system, scaling, guess, times, logs=1.2, others=8.0), _FEWEST / 1.5 / guess.end)
+    if len(events):
+        distance = np.abs(middles[:, None] - events).min(axis=1)
+        density = np.maximum(density, 1 / (0.3 * scaling.pace + 0.15 * distance))
+    if _oscillates(system):
+        density = np.maximum(density, 0.25 / scaling.pace)
+    # An interval may be only a little longer than its neighbour.
+    lengths = (1 / density + 0.2 * np.abs(middles[:, None] - middles)).min(axis=1)
+    edges = _equidistributed(times, steps / lengths, _FEWEST, _MOST)
+    knots = system.model.knots[system.model.knots < guess.end * (1 - 1e-9)]
+    if not 0 < len(knots) <= _MOST_KNOTS:
+        return edges
+    apart = np.abs(edges[:, None] - knots).min(axis=1) > 0.3 * np.gradient(edges)
+    return np.union1d(np.r_[0.0, edges[apart], guess.end], knots)
+
+
+def zoomed(edges: Array, events: Iterable[float]) -> Array:
+    """The mesh with each interval at or beside an event cut in three, and its further neighbours in two."""
+    parts = np.ones(len(edges) - 1, dtype=int)
+    for index in np.searchsorted(edges[1:-1], list(events)):
+        for reach, count in ((3, 2), (1, 3)):
+            around = slice(max(index - reach, 0), index + reach + 1)
+            parts[around] = np.maximum(parts[around], count)
+    return subdivided(edges, np.where(np.diff(edges) > 1e-7 * edges[-1], parts, 1))
+
+
+def subdivided(edges: Array, parts: ArrayLike) -> Array:
+    """The mesh with each interval cut into so many equal parts."""
+    marks = np.r_[0, np.cumsum(np.broadcast_to(parts, len(edges) - 1))]
+    return np.interp(np.arange(marks[-1] + 1), marks, edges)
+
+
+def phase_mesh(system: System, scaling: Scaling, guess: Track, start: float, end: float, *, held: bool) -> Array:
+    """Fractions of a phase, for polynomials of high degree. A phase `held` on a boundary has no transient."""
+    times = np.linspace(start, end, 41)
+    density = _speed(system, scaling, guess, times, logs=0.4, others=2.5)
+    if not held:
+        density = np.maximum(density, 1 / (2.5 * scaling.pace + 0.5 * (times[1:] - start)))
+    if _oscillates(system):
+        density = np.maximum(density, 0.06 / scaling.pace)
+    return _equidistributed(np.linspace(0, 1, len(times)), (density + 0.3 / (end - start)) * np.diff(times), 1, 60)
+
+
+def _speed(system: System, scaling: Scaling, track: Track, times: Array, logs: float, others: float) -> Array:
+    """Intervals per unit of time, at so many for each e-fold of a logged state or each whole range of another."""
+    y = scaled_states(system, scaling, track.states(system, times))
+    # Far below its peak, a compartment just decays, and its logarithm is a straight line.
+    weights = np.where(scaling.logged, logs / (1 + 0.3 * np.maximum(y.max(axis=0) - y[1:] - 5, 0)), others)
+    return (np.abs(np.diff(y, axis=0)) * weights).max(axis=1) / np.diff(times)  # type: ignore[no-any-return]
+
+
+def _oscillates(system: System) -> bool:
+    s = system.symbolic
+    return s.made("oscillates", lambda: any(word in str(s.rates[s.relevant]) for word in ("sin(", "cos(")))
+
+
+def _equidistributed(times: Array, masses: Array, fewest: int, most: int) -> Array:
+    total = np.r_[0.0, np.cumsum(masses)]
+    count = min(max(math.ceil(total[-1]), fewest), most)
+    return np.interp(np.linspace(0, total[-1], count + 1), total, times)

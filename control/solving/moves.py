@@ -1,0 +1,73 @@
+"""Carry the times of a solved program back into its structure."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from epiarc.modelling.model import Array
+from epiarc.solving.phases import Node, Solved
+from epiarc.solving.structure import Structure, Touch
+
+
+def retimed(structure: Structure, nodes: Sequence[Node], times: Array) -> Structure:
+    """The structure with its nodes at new times. Arcs that these squeeze to nothing are gone."""
+    new = {node.time: float(time) for node, time in zip(nodes, times, strict=True)}
+    arcs = np.minimum(np.maximum.accumulate([new[time] for time in structure.times]), times[-1])
+    touches = (Touch(min(max(new[time], 0.0), times[-1]), c) for time, c in structure.touches)
+    return Structure.of(structure.modes, arcs, touches)
+
+
+def without_vanishing(structure: Structure, nodes: Sequence[Node], solved: Solved, crossed: set[float]) -> Structure:
+    """Close each vanishing phase, or let its two ends pass each other.
+
+    `crossed` collects the knots that have been passed. Whatever comes back to one stays on it.
+    """
+    times, last = solved.times.copy(), len(nodes) - 1
+    for k in solved.vanishing:
+        left, right = nodes[k], nodes[k + 1]
+        edge = k == 0 or k + 1 == last
+        # The one that gives way: a touch before a switch, and a switch before a knot or an end.
+        ranks = [3 if n in (0, last) else 2 if nodes[n].knot else int(nodes[n].switch) for n in (k, k + 1)]
+        mover, anchor = (k, k + 1) if ranks[0] < ranks[1] else (k + 1, k)
+        step = anchor - mover
+        passing = ranks[0] != ranks[1] and not (edge and max(ranks) == 3)
+        mark = step * nodes[anchor].time if nodes[anchor].knot else float(step * (anchor + 0.5))
+        if passing and -mark not in crossed:
+            crossed.add(mark)
+            gap = min(abs(times[anchor + step] - times[anchor]) / 2, right.time - left.time)
+            times[mover] = times[anchor] + step * gap
+        else:
+            times[mover] = times[anchor]
+    return retimed(structure, nodes, times)
+
+
+def crossings(nodes: Sequence[Node], solved: Solved, sizes: Array) -> tuple[Array, float]:
+    """A Newton step for each loose junction, towards where the control is continuous, and the largest jump."""
+    times, levels, largest = solved.times.copy(), solved.track.levels, 0.0
+    events = np.array([time for node, time in zip(nodes, times, strict=True) if node.switch] + [0, times[-1]])
+    for k, node in enumerate(nodes):
+        if node.continuity and node.continuity.loose:
+            j = node.continuity.control
+            piece = int(np.abs(levels.edges - times[k]).argmin())
+            sides = []
+            for index, position in ((piece - 1, 1.0), (piece, -1.0)):
+                series, width = levels.series[index, :, j], levels.edges[index + 1] - levels.edges[index]
+                sides.append([chebyshev.chebval(position, s) for s in (series, chebyshev.chebder(series) * 2 / width)])
+            jump, slope = np.subtract(*sides)
+            largest = max(largest, abs(jump) / sizes[j])
+            before, after = events[events < times[k]].max(), events[events > times[k]].min()
+            wanted = times[k] - jump / slope if slope else times[k]
+            # An arc that the step would more than use up is closed; otherwise it keeps some length.
+            if not 2 * before - times[k] < wanted < 2 * after - times[k] and min(after - times[k], times[k] - before) < 0.02 * (after - before):
+                times[k] = np.clip(wanted, before, after)
+            else:
+                times[k] = np.clip(wanted, times[k] - 0.45 * (times[k] - before), times[k] + 0.45 * (after - times[k]))
+    return times, largest
+
+
+def without_idle_touches(structure: Structure, heights: Array) -> Structure:
+    """Drop the touches that stay clear of their constraint. `heights` has a row for each touch."""
+    kept = (touch for touch, row in zip(structure.touches, heights, strict=True) if row[touch.constraint] > -1e-6)
+    return replace(structure, touches=tuple(kept))

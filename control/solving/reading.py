@@ -1,0 +1,224 @@
+"""Read the arcs from a sketch, in which switches are blurred over an interval and short arcs may not show."""
+
+from collections.abc import Iterator
+from itertools import groupby
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epiarc.checking.arcs import FREE, LOWER, UPPER, Mode, holders
+from epiarc.modelling.model import Array
+from epiarc.modelling.system import System
+from epiarc.solving.scaling import Scaling
+from epiarc.solving.sketch import Sketch
+from epiarc.solving.structure import Structure, Touch, has_bound
+from epiarc.solving.track import level_bounds
+
+# A constraint this close to its bound, relatively, is active; an interior-point method stops just short.
+_TOUCHING = 1e-5
+# A switch or a pulse is blurred over at most this many intervals.
+_BLUR = 2
+
+Flags = NDArray[np.bool_]
+
+
+def sides_of(system: System, scaling: Scaling, sketch: Sketch) -> NDArray[np.intp]:
+    """Whether each control is at a bound on each interval."""
+    lower, upper = level_bounds(system)
+    near = np.maximum(1e-4 * np.abs(sketch.levels).max(axis=0), 1e-5 * scaling.levels)
+    sides = np.where(sketch.levels - lower <= near, LOWER, np.where(upper - sketch.levels <= near, UPPER, FREE))
+    # Where moving bounds meet, the level means nothing.
+    room = np.diff(system.values(sketch.track.points(system, sketch.nodes))[3:], axis=0)[0].max(axis=1)
+    return np.where(room > 0, sides, LOWER)
+
+
+def interval_modes(system: System, scaling: Scaling, sketch: Sketch) -> list[Mode]:
+    """The mode of each interval as it stands, with no attempt to sharpen it."""
+    return _Reader(system, scaling, sketch).modes()
+
+
+def read_structure(system: System, scaling: Scaling, sketch: Sketch) -> Structure:
+    """The simplest arcs that explain a sketch."""
+    reader = _Reader(system, scaling, sketch)
+    bangs = [bang for j in range(len(system.controls)) for bang in reader.unblur(j)]
+    modes = reader.absorbed(reader.modes())
+    structure = reader.sharpened(modes)
+    for start, end, control, side in bangs:
+        structure = structure.at_bound(start, end, control, side)
+    return reader.with_pulses(structure.touching(reader.touches(modes, structure)))
+
+
+def _runs(flags: Flags) -> list[tuple[int, int]]:
+    return np.flatnonzero(np.diff(np.r_[0, flags, 0])).reshape(-1, 2).tolist()  # type: ignore[no-any-return]
+
+
+def _bridged(flags: Flags, gap: int) -> Flags:
+    """With short gaps between runs filled."""
+    filled = flags.copy()
+    for first, last in _runs(~flags):
+        filled[first:last] = first > 0 and last < len(flags) and last - first <= gap
+    return filled
+
+
+class _Reader:
+    def __init__(self, system: System, scaling: Scaling, sketch: Sketch):
+        self.system, self.scaling, self.sketch = system, scaling, sketch
+        self.edges, self.levels, self.affine = sketch.edges, sketch.levels, system.symbolic.affine
+        self.bounds = dict(zip((LOWER, UPPER), level_bounds(system), strict=True))
+        self.sides = sides_of(system, scaling, sketch)
+        self.heights = sketch.heights(system, scaling)
+        self.touching = self.heights.max(axis=1) > -_TOUCHING
+        middles = (self.edges[1:] + self.edges[:-1]) / 2
+        self.leverage = system.leverage(sketch.track.points(system, middles)) * scaling.levels
+
+    def helpful(self, interval: int, constraint: int, control: int) -> int:
+        """The bound at which a control does most to keep a constraint."""
+        return UPPER if self.leverage[interval, constraint, control] < 0 else LOWER
+
+    def unblur(self, j: int) -> Iterator[tuple[float, float, int, int]]:
+        """Take the blurred stretches of a control out of `sides`, and yield the bangs of the same area."""
+        sides = self.sides[:, j]
+        if not self.affine[j]:
+            self._unfade(j)
+            return
+        # A singular arc may show as a control that jumps from bound to bound.
+        flips = np.r_[False, sides[1:] != sides[:-1]]
+        for first, last in _runs(flips):
+            if last - first >= 5:
+                sides[first : last - 1] = FREE
+        sides[_bridged(sides == FREE, 1)] = FREE
+        for first, last in _runs(sides == FREE):
+            if last - first > _BLUR or self._holds_boundary(j, first, last):
+                continue
+            before = sides[first - 1] if first else -sides[min(last, len(sides) - 1)]
+            after = sides[last] if last < len(sides) else -before
+            if FREE in (before, after) or not has_bound(self.system, j, -before) or not has_bound(self.system, j, before):
+                continue
+            base, other = self.bounds[before][j], self.bounds[-before][j]
+            edges = self.edges[first : last + 1]
+            areas = np.diff(edges) * (self.levels[first:last, j] - base) / (other - base)
+            sides[first:last] = before
+            width = float(np.clip(areas.sum(), 1e-4 * np.ptp(edges), (1 - 1e-4) * np.ptp(edges)))
+            centre = np.average(edges[1:] + edges[:-1], weights=np.abs(areas) + 1e-300) / 2
+            start = edges[-1] - width if before != after else centre - width / 2
+            yield start, edges[-1] if before != after else start + width, j, int(-before)
+
+    def _unfade(self, j: int) -> None:
+        """A control that only fades towards a bound, as an epidemic dies out, never switches to it."""
+        sides = self.sides[:, j]
+        for order in (slice(None), slice(None, None, -1)):
+            seen, levels = sides[order], self.levels[order, j]
+            free = np.flatnonzero(seen == FREE)
+            if len(free) > 3 and free[-1] + 1 < len(seen) and np.all(seen[free[-1] + 1 :] == seen[-1]):
+                gaps = np.abs(levels - self.bounds[seen[-1]][j])
+                last = gaps[free[-1] - 2 : free[-1] + 2]
+                if last[0] < 0.02 * gaps.max() and last[-1] > 0.1 * last[-2]:
+                    seen[free[-1] + 1 :] = FREE
+
+    def _holds_boundary(self, j: int, first: int, last: int) -> bool:
+        """Whether a short free stretch is a real boundary arc."""
+        others = np.delete(self.sides[first:last], j, axis=1)
+        for c in np.flatnonzero(self.touching[first:last].any(axis=0)):
+            effects = np.abs(self.leverage[first, c])
+            if effects[j] <= 1e-9 * effects.max() or np.any((others == FREE).all(axis=0) & (np.delete(effects, j) > 0)):
+                continue
+            neighbours = self.sides[[max(first - 1, 0), min(last, len(self.sides) - 1)], j]
+            if self.system.orders[c] < 2 or np.all(neighbours == self.helpful(first, c, j)):
+                return True
+        return False
+
+    def modes(self) -> list[Mode]:
+        riding = np.zeros_like(self.touching)
+        for c, order in enumerate(self.system.orders):
+            for first, last in _runs(_bridged(self.touching[:, c], min(order, 2))):
+                # Between two nodes, a touch shows on both.
+                linear = np.any((self.sides[first:last] == FREE) & self.affine)
+                riding[first:last, c] = order < 2 or (order == 2 and (linear or last - first > _BLUR))
+        found = []
+        for sides, active, leverage in zip(self.sides.tolist(), riding, self.leverage, strict=True):
+            held = holders(Mode(tuple(sides), tuple(np.flatnonzero(active).tolist())), leverage, self.affine)
+            found.append(Mode(tuple(sides), tuple(sorted(held))))
+        return found
+
+    def absorbed(self, modes: list[Mode]) -> list[Mode]:
+        """Give the intervals in which one arc blurs into the next to those arcs."""
+        runs = [(mode, len(list(group))) for mode, group in groupby(modes)]
+        blurred = [size <= _BLUR and sum(self.affine[j] for j in mode.free) > len(mode.active) for mode, size in runs]
+        result: list[Mode] = []
+        for k, (mode, size) in enumerate(runs):
+            before = result[-1] if result else None
+            after = next((runs[n][0] for n in range(k + 1, len(runs)) if not blurred[n]), None)
+            options = [other for other in (before, after) if other is not None]
+            related = [other for other in options if set(other.free) & set(mode.free)]
+            if blurred[k] and related:
+                result += [related[0]] * (size - size // 2) + [related[-1]] * (size // 2)
+            else:
+                result += [mode] * size
+        return result
+
+    def sharpened(self, modes: list[Mode]) -> Structure:
+        """Move each switch between a bound and a free stretch so that the control keeps its area."""
+        times = self.edges.copy()
+        for k in range(1, len(modes)):
+            for j, (before, after) in enumerate(zip(modes[k - 1].sides, modes[k].sides, strict=True)):
+                step = 1 if after == FREE else -1
+                mixed, inner = (k, k + 1) if step == 1 else (k - 1, k - 2)
+                if self.affine[j] and (before == FREE) != (after == FREE) and 0 <= inner < len(modes):
+                    bound, level = self.bounds[before or after][j], self.levels[inner, j]
+                    if modes[inner] == modes[mixed] and level != bound:
+                        share = np.clip((self.levels[mixed, j] - level) / (bound - level), 0, 0.9)
+                        times[k] = self.edges[k] + step * share * (self.edges[mixed + 1] - self.edges[mixed])
+        return Structure.of(modes, np.maximum.accumulate(times))
+
+    def touches(self, modes: list[Mode], structure: Structure) -> Iterator[Touch]:
+        for c, order in enumerate(self.system.orders):
+            riding = np.array([c in mode.active for mode in modes])
+            for first, last in _runs(_bridged(self.touching[:, c], 1)) if order else []:
+                if riding[max(first - 1, 0) : last + 1].any():
+                    continue
+                near = self.heights[first:last, :, c] > -_TOUCHING
+                time = float(self.sketch.nodes[first:last][near].mean())
+                if last == len(modes) and near[-1, -1]:
+                    time = structure.end
+                elif order == 1:
+                    # Where a control switches, a constraint of first order can be touched at a corner.
+                    corner = min(structure.times[1:], key=lambda switch: abs(switch - time))
+                    reach = self.edges[max(first - 1, 0)], self.edges[min(last + 1, len(modes))]
+                    time = corner if reach[0] <= corner <= reach[1] else time
+                yield Touch(time, c)
+
+    def with_pulses(self, structure: Structure) -> Structure:
+        """Add the short arcs that theory expects at the ends of a boundary arc, however the mesh blurred them.
+
+        A constraint of second order can be reached tangentially only by braking. It can be left towards the
+        unhelpful bound only once its multiplier has run out, which takes a last pulse and then a touch.
+        """
+        result = structure
+        for k, mode in enumerate(structure.modes):
+            start, end = structure.times[k : k + 2]
+            first, last = np.searchsorted(self.edges[1:-1], [start, end])
+            for c, j in holders(mode, self.leverage[first], self.affine).items():
+                helpful = self.helpful(first, c, j)
+                entered, left = (0 <= n < len(structure.modes) and structure.modes[n].sides[j] == -helpful for n in (k - 1, k + 1))
+                width = min(self.edges[first + 1] - self.edges[first], (end - start) / 3)
+                if not self.affine[j] and entered and self.system.orders[c] and len(mode.free) == 1:
+                    result = result.changed(start - width / 2, start, lambda old, j=j: old.with_side(j, FREE))  # type: ignore[misc]
+                if not (self.affine[j] and self.system.orders[c] == 2 and has_bound(self.system, j, helpful)):
+                    continue
+                if entered:
+                    result = result.at_bound(start, start + width, j, helpful)
+                if left:
+                    result = self._last_pulse(result, structure.times[k : k + 3], c, j, helpful)
+        return result
+
+    def _last_pulse(self, structure: Structure, times: tuple[float, ...], c: int, j: int, helpful: int) -> Structure:
+        start, end, following = times
+        later = [time for time, other in structure.touches if other == c and end < time <= following]
+        # Near the end of the arc the optimum is self-similar, which gives these proportions.
+        lead = min(2 * self.scaling.pace, (end - start) / 3)
+        leave, touch = (max(end - (later[0] - end) / 8, end - lead), later[0]) if later else (end - lead, end + lead / 2)
+        level = self.sketch.track.levels(leave - lead / 2)[j]
+        share = (level - self.bounds[-helpful][j]) / (self.bounds[helpful][j] - level)
+        width = (touch - leave) * float(np.clip(np.nan_to_num(share / 4), 1e-4, 0.1))
+        structure = structure.at_bound(leave, end, j, -helpful).at_bound(leave, leave + width, j, helpful)
+        return structure.touching([*structure.touches, Touch(min(touch, following), c)])

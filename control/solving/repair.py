@@ -1,0 +1,99 @@
+"""Mend a structure where its replay breaks a constraint, or a sign in Pontryagin's conditions is wrong."""
+
+import numpy as np
+
+from epiarc.checking.arcs import FREE, LOWER, UPPER, Mode
+from epiarc.checking.conditions import Fault
+from epiarc.checking.contacts import Contacts, Peak
+from epiarc.checking.replay import Replay
+from epiarc.checking.verdict import Verdict
+from epiarc.modelling.model import Array
+from epiarc.solving.structure import Structure, Touch, has_bound, rest_mode
+
+
+def mend_breach(structure: Structure, run: Replay, contacts: Contacts, above: float) -> Structure:
+    """Add what a breach larger than `above` calls for: a bound, a touch or a boundary arc."""
+    system, times = run.system, run.times.ravel()
+    _, path, _, lower, upper = (values.reshape(len(times), -1) for values in system.values(run.points))
+    controls, mended = run.controls.reshape(len(times), -1), structure
+    for j, name in enumerate(system.controls):
+        if contacts.breaches[name] > above:
+            for side, excess in ((LOWER, lower[:, j] - controls[:, j]), (UPPER, controls[:, j] - upper[:, j])):
+                if excess.max() > 0:
+                    mended = mended.at_bound(*_positive_stretch(times, excess, times[excess.argmax()]), j, side)
+    if mended != structure:
+        return mended
+    for c in range(len(system.orders)):
+        peak = max((p for p in contacts.peaks if p.constraint == c), key=lambda p: p.height, default=None)
+        if peak and peak.height > above:
+            mended = _hold(mended, run, peak, *_positive_stretch(times, path[:, c], peak.time))
+    return mended
+
+
+def mend_signs(structure: Structure, verdict: Verdict) -> Structure:
+    """Act on the worst wrong sign."""
+    for fault in sorted(verdict.faults, key=lambda fault: -fault.size):
+        if fault.kind == "switching":
+            return _switch(structure, verdict.run, fault)
+        if fault.kind == "touch" and structure.touches:
+            nearest = min(structure.touches, key=lambda touch: abs(touch.time - fault.worst))
+            return structure.touching(set(structure.touches) - {nearest})
+    return structure
+
+
+def _positive_stretch(times: Array, values: Array, around: float) -> tuple[float, float]:
+    middle = int(np.abs(times - around).argmin())
+    middle = max(middle - 1, 0) + int(values[max(middle - 1, 0) : middle + 2].argmax())
+    ends = []
+    for step, last in ((-1, 0), (1, len(times) - 1)):
+        inner = middle
+        while inner != last and values[inner + step] > 0:
+            inner += step
+        outer = inner if inner == last else inner + step
+        share = values[inner] / (values[inner] - values[outer]) if values[inner] > 0 >= values[outer] else 1.0
+        ends.append(float(times[inner] + share * (times[outer] - times[inner])))
+    return ends[0], ends[1]
+
+
+def _hold(structure: Structure, run: Replay, peak: Peak, start: float, end: float) -> Structure:
+    system, c = run.system, peak.constraint
+    order, arc = system.orders[c], structure.arc_at(peak.time)
+    if system.declaration.horizon.infinite:
+        structure = structure.until(max(structure.end, end + (end - start)))
+    if order and peak.time >= structure.end * (1 - 1e-9):
+        return structure.touching([*structure.touches, Touch(structure.end, c)])
+    if order > 1 and not any(start <= time <= end and other == c for time, other in structure.touches):
+        return structure.touching([*structure.touches, Touch(peak.time, c)])
+    if order > 2:
+        return structure
+    point = run.points.reshape(-1, run.points.shape[-1])[np.abs(run.times - peak.time).argmin()]
+    leverage, mode = system.leverage(point)[c], structure.modes[arc]
+    if len(mode.free) > len(mode.active):
+        return structure.changed(start, end, lambda old: _riding(old, c))
+    movable = [j for j, side in enumerate(mode.sides) if side * leverage[j] > 0]
+    if movable and order < 2:
+        j = max(movable, key=lambda j: abs(leverage[j]))
+        corner = min(structure.times, key=lambda switch: abs(switch - peak.time))
+        stop = peak.time if order and not np.isclose(corner, peak.time) else end
+        return structure.changed(start, stop, lambda old: _riding(old.with_side(j, FREE), c))
+    return structure.touching([*structure.touches, Touch(peak.time, c)]) if order == 1 else structure
+
+
+def _riding(mode: Mode, constraint: int) -> Mode:
+    return Mode(mode.sides, tuple(sorted({*mode.active, constraint}))) if len(mode.free) > len(mode.active) else mode
+
+
+def _switch(structure: Structure, run: Replay, fault: Fault) -> Structure:
+    """Let a control leave the bound at which its switching function has the wrong sign."""
+    system, j = run.system, fault.member
+    if system.declaration.horizon.infinite and structure.modes[-1] == rest_mode(system):
+        structure = structure.until(max(structure.end, min(1.2 * fault.end, 3 * structure.end)))
+    arc = structure.arc_at(min(max(fault.worst, fault.start + 1e-9 * fault.end), fault.end * (1 - 1e-9)))
+    side, (first, last) = structure.modes[arc].sides[j], structure.times[arc : arc + 2]
+    if not system.symbolic.affine[j]:
+        return structure.changed(fault.start, fault.end, lambda mode: mode.with_side(j, FREE))
+    if side == FREE or not has_bound(system, j, -side):
+        return structure
+    width = 0.05 * (min(fault.end, last) - max(fault.start, first)) or 1e-3 * (last - first)
+    start = min(max(fault.worst - width / 2, first), last - width)
+    return structure.at_bound(start, start + width, j, -side)

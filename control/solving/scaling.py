@@ -1,0 +1,72 @@
+"""Units in which the unknowns of a program are all of about size one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epiarc.checking.replay import time_scale
+from epiarc.modelling.model import Array
+from epiarc.modelling.system import System
+from epiarc.solving.track import Track, level_bounds
+
+# A compartment that spans more than this ratio solves better in logarithms.
+_WIDE = 5.0
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """Each relevant state is `origin + states * y`, or `exp(y)` where it is logged."""
+
+    logged: NDArray[np.bool_]
+    origin: Array
+    states: Array
+    levels: Array
+    variables: Array
+    constraints: Array
+    cost: float
+    # The time in which the state can change much.
+    pace: float
+
+
+def scaling_from(system: System, track: Track, *others: Track) -> Scaling:
+    """Scales from a track. The others stand in for whatever hardly moves along the first."""
+    s = system.symbolic
+    ranges, levels, costs, points = [], [], [], []
+    for each in (track, *others):
+        times = each.samples()
+        points.append(each.points(system, times))
+        ranges.append(np.ptp(points[-1][:, 1:][:, s.relevant], axis=0))
+        levels.append(np.abs(each.levels(times)).max(axis=0))
+        cost = system.values(points[-1])[0][:, 0]
+        cost = cost[np.isfinite(cost)]
+        costs.append(np.array(np.ptp(cost) or np.abs(cost[0]) if len(cost) else 0.0))
+    states = points[0][:, 1:][:, s.relevant]
+
+    rates = system.rates(points[0][0])[s.relevant]
+    pace = min(time_scale(system, points[0][0]), track.end / 4)
+    with np.errstate(all="ignore"):
+        wide = states.max(axis=0) > _WIDE * states.min(axis=0)
+        # The logarithm of a compartment that fills from almost nothing would begin with a thin layer.
+        calm = np.abs(rates / states[0]) * pace < 20
+    logged = s.positive[s.relevant] & (states.min(axis=0) > 0) & wide & calm & np.isin(s.relevant, s.dynamic)
+
+    lower, upper = level_bounds(system)
+    room = np.where(np.isfinite(upper - lower), upper - lower, 0.0)
+    sizes = _size(ranges, np.abs(states[0]))
+    return Scaling(
+        logged,
+        np.where(logged, 0.0, states[0]),
+        np.where(logged, 1.0, np.maximum(sizes, 1e-4 * np.abs(states[0]))),
+        _size(levels, room),
+        _size([np.abs(track.variables)], 0.0),
+        system.constraint_scales(np.concatenate(points)),
+        float(_size(costs, 0.0)),
+        pace,
+    )
+
+
+def _size(sizes: list[Array], otherwise: Array | float) -> Array:
+    """The first size, unless it is tiny beside the others."""
+    size = np.maximum(sizes[0], 0.03 * np.max(sizes, axis=0))
+    return np.where(size > 1e-12, size, np.where(np.greater(otherwise, 0), otherwise, 1.0))

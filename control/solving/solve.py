@@ -1,0 +1,116 @@
+"""`solve`: explore on a mesh, read the arcs, refine and check them, and look closer if they fail."""
+
+import time
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from epiarc.backends.protocol import Backend, resolve
+from epiarc.errors import ApproximateWarning, InputError, ModelError, SolverError
+from epiarc.modelling.model import compile_problem
+from epiarc.modelling.problem import Problem
+from epiarc.modelling.system import System
+from epiarc.results.assemble import solution_from_verdict
+from epiarc.results.solution import Solution
+from epiarc.solving.approximate import approximate
+from epiarc.solving.explore import Explored, explore
+from epiarc.solving.first_guess import check_start
+from epiarc.solving.horizon import trimmed
+from epiarc.solving.meshes import zoomed
+from epiarc.solving.optimizer import Optimizer
+from epiarc.solving.reading import read_structure
+from epiarc.solving.refine import Candidate, Refiner, Seed
+from epiarc.solving.scaling import scaling_from
+from epiarc.solving.sketch import sketch
+from epiarc.solving.warm_start import seed_from
+
+DEFAULT_TOLERANCE = 2e-9
+_MOST_ZOOMS = 2
+_MOST_ARCS = 40
+_MOST_WARM_SOLVES = 6
+# A sketch is rough, but an optimum that costs this much more than it, relatively, is some other, local one.
+_SUSPECT = 0.03
+
+
+def solve(
+    problem: Problem,
+    backend: str | Backend = "casadi",
+    *,
+    guess: Solution | None = None,
+    tolerance: float | None = None,
+    verbose: bool = False,
+) -> Solution:
+    """The optimal policy of a problem, replayed and checked.
+
+    `backend` is "casadi", "gekko" or any `Backend`. `guess` is the solution of a similar problem, and saves time.
+    `tolerance` is the relative error aimed at in the states and the cost; the check is the same whatever it is.
+    Raises `InfeasibleError` if no policy keeps the constraints, and `SolverError` if none was found that does.
+    """
+    started = time.perf_counter()
+    if tolerance is not None and not 1e-11 <= tolerance <= 1e-6:
+        raise InputError(f"tolerance must lie between 1e-11 and 1e-6; got {tolerance!r}.")
+    if guess is not None and not isinstance(guess, Solution):
+        raise InputError(f"guess must be the Solution of a similar problem; got {guess!r}.")
+    optimizer = Optimizer(resolve(backend), tolerance or DEFAULT_TOLERANCE, verbose)
+    system = System(compile_problem(problem))
+    if not (system.controls or len(system.variable_bounds) or system.declaration.horizon.free):
+        raise ModelError(f"{system.declaration.name} leaves nothing to choose. Declare a Control or a Variable.")
+    check_start(system)
+    with np.errstate(all="ignore"):
+        best = (guess and _from_guess(optimizer, system, guess)) or _from_nothing(optimizer, system)
+    touches = [touch.time for touch in best.seed.structure.touches] if best.seed else []
+    solution = solution_from_verdict(
+        problem, best.verdict, solver=optimizer.solver, started=started, error=best.error, touch_times=touches, seed=best.seed
+    )
+    for text in solution.warnings:
+        warnings.warn(text, ApproximateWarning, stacklevel=2)
+    return solution
+
+
+def _from_guess(optimizer: Optimizer, system: System, guess: Solution) -> Candidate | None:
+    seed = seed_from(system, guess)
+    if seed is None:
+        return None
+    refiner = Refiner(optimizer, system, scaling_from(system, seed.track), seed)
+    return next((c for c in refiner.candidates(_MOST_WARM_SOLVES) if c.verdict.report.holds), None)
+
+
+def _from_nothing(optimizer: Optimizer, system: System) -> Candidate:
+    explored = explore(optimizer, system)
+    feasible = []
+    for candidate, explored in _attempts(optimizer, system, explored):  # noqa: B020
+        if candidate is not None and candidate.verdict.feasible:
+            allowed = explored.sketch.cost + _SUSPECT * explored.scaling.cost
+            if candidate.verdict.report.holds and candidate.verdict.cost <= allowed:
+                return candidate
+            feasible.append(candidate)
+
+    meshed, floor = approximate(optimizer, system, explored)
+    feasible += [meshed] if meshed.verdict.feasible else []
+    if not feasible:
+        raise SolverError(f"No policy was found that passes the replay: in the best, {meshed.verdict.report.conditions[0].detail}.")
+    best = min(feasible, key=lambda candidate: candidate.verdict.cost)
+    return best if best.verdict.report.holds else replace(best, error=best.error + abs(best.verdict.cost - floor))
+
+
+def _attempts(optimizer: Optimizer, system: System, explored: Explored) -> Iterator[tuple[Candidate | None, Explored]]:
+    """The candidates from ever finer sketches, and None with each new sketch."""
+    scaling, found = explored.scaling, explored.sketch
+    for zooms in range(_MOST_ZOOMS + 1):
+        structure = trimmed(system, scaling, found.track, read_structure(system, scaling, found))
+        events = [*structure.times[1:-1], *(touch.time for touch in structure.touches)]
+        if len(structure.modes) > _MOST_ARCS:
+            return
+        refiner = Refiner(optimizer, system, scaling, Seed(structure, found.track))
+        yield from ((candidate, explored) for candidate in refiner.candidates())
+        if zooms < _MOST_ZOOMS:
+            edges = zoomed(found.edges, events + refiner.trouble)
+            optimizer.note(f"looking closer, on {len(edges) - 1} intervals")
+            try:
+                found = sketch(optimizer, system, scaling, found.track, edges, degree=3, penalty=explored.penalty)
+            except SolverError:
+                return
+            explored = replace(explored, sketch=found)
+            yield None, explored

@@ -1,0 +1,79 @@
+"""A candidate trajectory, which each step of a solve hands to the next as its guess."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from epiarc.checking.piecewise import Piecewise
+from epiarc.modelling.model import Array
+from epiarc.modelling.system import System
+
+
+@dataclass(frozen=True)
+class Track:
+    """The relevant states, some in logarithms, and the controls as levels (see `Symbolic.offset`)."""
+
+    curves: Piecewise
+    logged: NDArray[np.bool_]
+    levels: Piecewise
+    variables: Array
+
+    @classmethod
+    def joining(cls, system: System, times: Array, states: Array, controls: Array, variables: Array) -> "Track":
+        """The track through samples of the whole state and of the controls."""
+        s = system.symbolic
+        keep = np.r_[True, np.diff(times) > 0]
+        times, states, controls = times[keep], states[keep], controls[keep]
+        offset, span = _frame(system, system.points(times, states, 0, variables))
+        levels = (controls - offset) / np.where(span > 0, span, 1.0)
+        logged = (s.positive & (states[0] > 0))[s.relevant]
+        values = states[:, s.relevant]
+        values[:, logged] = np.log(np.maximum(values[:, logged], 1e-24 * values[0, logged]))
+        return cls(Piecewise.joining(times, values), logged, Piecewise.joining(times, levels), variables)
+
+    @property
+    def end(self) -> float:
+        return float(self.curves.edges[-1])
+
+    def states(self, system: System, times: ArrayLike) -> Array:
+        """The whole state, with zeros for what is not relevant."""
+        values = self.curves(times)
+        values[..., self.logged] = np.exp(values[..., self.logged])
+        whole = np.zeros((*values.shape[:-1], system.size))
+        whole[..., system.symbolic.relevant] = values
+        return whole
+
+    def points(self, system: System, times: ArrayLike, levels: ArrayLike | None = None) -> Array:
+        """Points for an evaluator, with the track's own levels or others."""
+        points = system.points(times, self.states(system, times), 0, self.variables)
+        offset, span = _frame(system, points)
+        first = 1 + system.size
+        points[..., first : first + len(system.controls)] = offset + span * (self.levels(times) if levels is None else levels)
+        return points
+
+    def controls(self, system: System, times: ArrayLike) -> Array:
+        """The controls themselves."""
+        if not any(system.symbolic.moving):
+            return self.levels(times)
+        return self.points(system, times)[..., 1 + system.size : 1 + system.size + len(system.controls)]
+
+    def samples(self) -> Array:
+        """Times that show all of the track."""
+        edges = self.curves.edges
+        steps = min(self.curves.series.shape[1] - 1, 6)
+        return np.interp(np.arange(steps * (len(edges) - 1) + 1) / steps, np.arange(len(edges)), edges)
+
+
+def level_bounds(system: System) -> Array:
+    """The lower and the upper bound of each control's level, as two rows."""
+    variables = np.clip(0.0, *system.variable_bounds.T)
+    lower, upper = system.values(system.points(0.0, 0, 0, variables))[3:]
+    below, above = np.isfinite(lower), np.isfinite(upper)
+    moving = [np.where(below, 0.0, -np.inf), np.where(above, below * 1.0, np.inf)]
+    return np.where(system.symbolic.moving, moving, [lower, upper])
+
+
+def _frame(system: System, points: Array) -> list[Array]:
+    s = system.symbolic
+    return s.evaluator("frame", lambda: [s.offset, s.span]).vectors(points)

@@ -1,0 +1,62 @@
+"""Start from the solution of a similar problem."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from epiarc.checking import piecewise
+from epiarc.checking.arcs import FREE, LOWER, UPPER, Mode
+from epiarc.errors import InputError
+from epiarc.modelling.problem import declaration_of
+from epiarc.modelling.system import System
+from epiarc.results.solution import Solution
+from epiarc.solving.refine import Seed
+from epiarc.solving.structure import Structure, Touch, has_bound
+from epiarc.solving.track import Track
+
+
+def seed_from(system: System, guess: Solution) -> Seed | None:
+    """Its arcs and its trajectory, or None if they do not fit this problem's horizon, bounds or constraints."""
+    d, theirs = system.declaration, declaration_of(guess.problem)
+    for group in ("states", "controls", "variables"):
+        ours, others = ([member.name for member in getattr(each, group)] for each in (d, theirs))
+        if ours != others:
+            raise InputError(f"The guess is for another model: its {group} are {others}, not {ours}.")
+    earliest, latest = system.model.horizon
+    names = [constraint.name for constraint in d.path_constraints]
+    if guess.status != "optimal" or np.isinf(guess.horizon) != np.isinf(earliest):
+        return None
+    if names != [constraint.name for constraint in theirs.path_constraints]:
+        return None
+    seed = guess._seed if theirs.structure() == d.structure() else None
+    seed = seed or _rebuilt(system, guess, names)
+    structure = seed.structure
+    if any(side and not has_bound(system, j, side) for mode in structure.modes for j, side in enumerate(mode.sides)):
+        return None
+    if np.isinf(earliest) or earliest <= structure.end <= latest:
+        return seed
+    end = min(max(structure.end, earliest), latest)
+    return replace(seed, structure=structure.until(end)) if structure.last_event < end else None
+
+
+def _rebuilt(system: System, guess: Solution, names: list[str]) -> Seed:
+    """From what any solution shows, also one that was loaded or derived by hand."""
+    d, end = system.declaration, guess._span()
+    times = piecewise.spread(guess._trajectory.curves.edges).ravel()
+    times = np.r_[times[times < end], end]
+    columns = [state.name for state in d.states] + system.controls
+    values = np.column_stack([guess.sample(name, times) for name in columns])
+    states = np.pad(values[:, : len(d.states)], ((0, 0), (0, system.size - len(d.states))))
+    controls, variables = values[:, len(d.states) :], np.array(list(guess.variables.values()))
+    rates = system.rates(system.points(times, states, controls, variables))[:, len(d.states) :]
+    states[1:, len(d.states) :] = np.cumsum(np.diff(times)[:, None] * (rates[1:] + rates[:-1]) / 2, axis=0)
+    track = Track.joining(system, times, states, controls, variables)
+    sides = {"lower": LOWER, "upper": UPPER}
+    modes = [
+        Mode(tuple(sides.get(kind, FREE) for kind in arc.controls.values()), tuple(map(names.index, arc.constraints)))
+        for arc in guess.arcs
+    ]
+    points = track.points(system, np.array(guess.touch_times))
+    heights = system.values(points)[1] / system.constraint_scales(track.points(system, times))[: len(names)]
+    touches = [Touch(time, int(row.argmax())) for time, row in zip(guess.touch_times, heights, strict=True)]
+    return Seed(Structure.of(modes, [*(arc.start for arc in guess.arcs), end], touches), track)
