@@ -1,0 +1,103 @@
+"""Counts as spreadsheets write them, with any thousands separator and decimal mark."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+
+from epiarc.cli.counts.rows import Cell
+from epiarc.errors import InputError
+
+_MISSING = {
+    "",
+    "na",
+    "n/a",
+    "n.a.",
+    "n.a",
+    "nan",
+    "null",
+    "none",
+    "nd",
+    "n.d.",
+    "missing",
+    "unknown",
+    "pending",
+}
+_BLANK = re.compile(r"[-.?*\N{EN DASH}\N{EM DASH}]+|#[a-z/0]+[!?]?|<na>")
+_SPACED = re.compile(r"(?<=\d)[ '\N{RIGHT SINGLE QUOTATION MARK}](?=\d{3}(?!\d))")
+# Thousands come in threes, or in twos above the first as in India.
+_NUMBER = {
+    decimal: re.compile(
+        rf"[-+]?(\d+|[1-9]\d{{0,2}}(\{group}\d\d\d?)*\{group}\d{{3}})(\{decimal}\d*)?(e[-+]?\d+)?"
+    )
+    for decimal, group in (".,", ",.")
+}
+
+
+def is_missing(cell: Cell) -> bool:
+    """Whether a cell is empty, `NA`, a dash or a spreadsheet's error."""
+    text = _tidy(cell)
+    return text in _MISSING or bool(_BLANK.fullmatch(text))
+
+
+def number(cell: Cell, decimal: str) -> float | None:
+    """The value of a cell, NaN if it is missing, or None if it is no number."""
+    if isinstance(cell, int | float) and not isinstance(cell, bool):
+        return float(cell) if abs(cell) < 1e15 else None
+    text = _tidy(cell)
+    if is_missing(text):
+        return math.nan
+    if len(text) > 40 or not _NUMBER[decimal].fullmatch(text):
+        return None
+    value = float(text.replace("," if decimal == "." else ".", "").replace(",", "."))
+    return value if abs(value) < 1e15 else None
+
+
+def decimal_mark(cells: Iterable[tuple[int, Cell]], separator: str) -> tuple[str, list[str]]:
+    """The decimal mark of the counts in a file, given with their lines, and a warning if it was inferred."""
+    marked = [
+        (line, text)
+        for line, cell in cells
+        if isinstance(cell, str) and re.search("[.,]", text := _tidy(cell))
+    ]
+    readings = [
+        (line, text, number(text, "."), number(text, ",")) for line, text in marked if not is_missing(text)
+    ]
+    points = [(line, text) for line, text, point, comma in readings if point is not None and comma is None]
+    commas = [(line, text) for line, text, point, comma in readings if comma is not None and point is None]
+    if points and commas:
+        (first, point), (second, comma) = points[0], commas[0]
+        raise InputError(
+            f"Line {first} has {point!r} but line {second} has {comma!r}: the decimal marks differ. Write them alike."
+        )
+    either = [
+        (line, text) for line, text, point, comma in readings if point is not None and comma is not None
+    ]
+    if points or commas or not either:
+        return "," if commas else ".", []
+    # What is left looks like 1,234 or 1.234. Counts are whole, so the mark parts thousands, unless that
+    # goes against the habits of a comma-separated file or every value could be a whole number either way.
+    line, text = either[0]
+    mark = "," if "," in text else "."
+    uniform = all(mark in other for _, other in either)
+    if uniform and mark == "," and separator == ",":
+        return ".", []
+    if not uniform or separator == "," or all(other.endswith("000") for _, other in either):
+        raise InputError(
+            f"Line {line}: {text!r} could have a thousands separator or a decimal mark. Say which mark is the "
+            "decimal one with --decimal point or --decimal comma."
+        )
+    decimal, other = (".", "comma") if mark == "," else (",", "point")
+    whole = text.replace(mark, "")
+    return decimal, [
+        f"Numbers such as {text} were read as {whole}, as counts are whole. If not, say --decimal {other}."
+    ]
+
+
+def _tidy(cell: Cell) -> str:
+    text = str(cell).strip()
+    if text.isascii() and text.isdigit():
+        return text
+    text = unicodedata.normalize("NFKC", text).casefold().replace("\N{MINUS SIGN}", "-")
+    # Spreadsheets keep a number as text by a leading apostrophe or as ="12".
+    return _SPACED.sub("", text.removeprefix("'").removeprefix("=").strip('"'))
