@@ -4,13 +4,13 @@ import os
 import sys
 import traceback
 from collections.abc import Iterable
-from contextlib import redirect_stdout
 from dataclasses import dataclass
 from hashlib import sha256
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from epiarc.cli.output import aside
 from epiarc.cli.values import parse_assignments, parse_value
 from epiarc.errors import EpiarcError, InputError, ModelError, suggestion
 from epiarc.modelling.problem import Problem
@@ -101,7 +101,7 @@ def _module(path: Path) -> ModuleType:
     if str(path.resolve().parent) not in sys.path:
         sys.path.append(str(path.resolve().parent))
     try:
-        with redirect_stdout(sys.stderr):
+        with aside():
             exec(compile(code, module.__file__, "exec"), vars(module))
     except (Exception, SystemExit) as error:
         lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == module.__file__]

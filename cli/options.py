@@ -7,9 +7,18 @@ from typing import Annotated
 import typer
 
 from epiarc.cli.values import parse_population
-from epiarc.errors import InputError
+from epiarc.errors import InputError, suggestion
 
 PROBLEM_HELP = "A name from `epiarc list`, a scenario file, or file.py:ClassName."
+_BACKENDS = ("casadi", "gekko", "analytic")
+BACKEND_NAMES = "|".join(_BACKENDS)
+
+
+def backend_name(text: str) -> str:
+    """The name of a solver, in any letter case."""
+    if text.lower() not in _BACKENDS:
+        raise InputError(f"There is no backend {text!r}. {suggestion(text, _BACKENDS)}")
+    return text.lower()
 
 
 def _population(text: str | int) -> int:
@@ -28,6 +37,7 @@ def _folder(text: str | Path) -> Path:
 
 
 ProblemArgument = Annotated[str, typer.Argument(metavar="PROBLEM", help=PROBLEM_HELP, show_default=False)]
+Backend = Annotated[str, typer.Option("--backend", metavar=BACKEND_NAMES, help="The solver.")]
 Settings = Annotated[
     list[str] | None,
     typer.Option(

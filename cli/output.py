@@ -6,7 +6,9 @@ import re
 import shutil
 import sys
 import textwrap
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
 from typing import Any
 
 # A file's text must not be able to steer the terminal.
@@ -18,13 +20,26 @@ def print_json(data: Mapping[str, Any]) -> None:
     print(json.dumps(_plain(data), indent=2, allow_nan=False))
 
 
-def say(text: str = "") -> None:
-    """Text on standard output, its lines wrapped on a terminal."""
+def say(text: str = "", *, indent: int = 0) -> None:
+    """Text on standard output. On a terminal long lines wrap, with this much more indentation."""
     lines = _harmless(text).split("\n")
     if sys.stdout.isatty():
         width = shutil.get_terminal_size().columns
-        lines = [_wrapped(line, width) for line in lines]
+        lines = [_wrapped(line, width, indent) for line in lines]
     print("\n".join(lines))
+
+
+def say_saved(paths: Sequence[Path]) -> None:
+    """Name the files that were written to one folder, if any."""
+    if paths:
+        say(f"Saved in {paths[0].parent}: {', '.join(path.name for path in paths)}")
+
+
+@contextmanager
+def aside() -> Iterator[None]:
+    """Send what users' code or a verbose solver prints to standard error, clear of the results."""
+    with redirect_stdout(sys.stderr):
+        yield
 
 
 def note(text: str) -> None:
@@ -51,9 +66,9 @@ def _harmless(text: str) -> str:
     return _CONTROL_CHARACTERS.sub(lambda found: repr(found[0])[1:-1], text)
 
 
-def _wrapped(line: str, width: int) -> str:
-    indent = " " * (len(line) - len(line.lstrip()))
-    return textwrap.fill(line, width, subsequent_indent=indent, break_on_hyphens=False)
+def _wrapped(line: str, width: int, indent: int) -> str:
+    margin = " " * (len(line) - len(line.lstrip()) + indent)
+    return textwrap.fill(line, width, subsequent_indent=margin, break_on_hyphens=False)
 
 
 def _plain(value: Any) -> Any:

@@ -144,5 +144,7 @@ def _roots(trial: Callable[[float], _Trial], grid: list[float]) -> list[float]:
             def excess(rate: float, k: int = int(k)) -> float:
                 return float(np.nan_to_num(trial(rate).excess[k], nan=1.0)) - _BREACH / 100
 
-            roots.append(float(brentq(excess, left, right, xtol=1e-14 * (right - left), rtol=1e-12, disp=False)))
+            roots.append(
+                float(brentq(excess, left, right, xtol=1e-14 * (right - left), rtol=1e-12, disp=False))
+            )
     return roots

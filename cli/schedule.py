@@ -1,0 +1,161 @@
+"""A solution in a planner's words."""
+
+import math
+from collections.abc import Iterator, Mapping
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from epiarc.checking.arcs import Arc
+from epiarc.cli.output import print_table, say
+from epiarc.cli.units import amount, counted, counted_cost, figure
+from epiarc.modelling import trees
+from epiarc.modelling.declaration import ChoiceSpec, Declaration
+from epiarc.modelling.expressions import from_tree, integral
+from epiarc.modelling.problem import declaration_of
+from epiarc.results.solution import Solution
+
+_MOST_ROWS = 30
+_OTHER_SENSITIVITIES = 3
+
+
+def print_schedule(solution: Solution, population: int | None, constant: Mapping[str, Any] | None) -> None:
+    """What to do and when, what it costs, what it saves, and what the cost depends on."""
+    d = declaration_of(solution.problem)
+    say(d.name + (f": {d.description.splitlines()[0]}" if d.description else ""))
+    for control in d.controls:
+        say(f"\n{control.name}" + (f", {control.description}:" if control.description else ":"))
+        _print_control(solution, control, population if counted(control) else None)
+    say()
+    for line in _findings(solution, d, population):
+        say(line)
+    if constant and constant["cost"]:
+        say(_saving(d, constant))
+    if effects := list(_sensitivities(solution, d, population)):
+        say("\nWhat the cost depends on (to first order):")
+        for effect in effects:
+            say(f"  {effect}")
+    verdict = "The conditions of optimality hold" if solution.status == "optimal" else "Not confirmed optimal"
+    say(
+        f"\nStatus: {solution.status}. {verdict}; worst relative breach in the replay {solution.violation:.0e}."
+    )
+    say(f"Solved by {solution.solver} in {solution.seconds:.2f} s.")
+
+
+def _clock(d: Declaration) -> str:
+    return "day" if any(state.compartment for state in d.states) else "time"
+
+
+def _time(solution: Solution, time: float) -> str:
+    """With enough decimals to tell the ends of the shortest arc apart."""
+    shortest = min(arc.end - arc.start for arc in solution.arcs)
+    decimals = min(max(2, 1 - math.floor(math.log10(shortest))), 8) if 0 < shortest < math.inf else 2
+    return f"{time:.{decimals}f}" if math.isfinite(time) else "onward"
+
+
+def _print_control(solution: Solution, control: ChoiceSpec, population: int | None) -> None:
+    def role(arc: Arc) -> tuple[str, tuple[str, ...]]:
+        kind = arc.controls[control.name]
+        return kind, arc.constraints if kind == "boundary" else ()
+
+    rows = []
+    stretches = [(key, list(arcs)) for key, arcs in groupby(solution.arcs, role)]
+    for (kind, held), arcs in stretches[:_MOST_ROWS]:
+        start, end = arcs[0].start, arcs[-1].end
+        until = end if math.isfinite(end) else max(solution._span(), start + 1)
+        rates = solution.sample(control.name, start + (until - start) * np.linspace(1e-9, 1 - 1e-9, 101))
+        course = _course(rates, control, solution)
+        action = {
+            "lower": "at its least" if any(course) else "none",
+            "upper": "at full capacity" if counted(control) else "at its most",
+            "boundary": f"just enough to hold {' and '.join(held)}",
+        }.get(kind, f"between its limits ({kind})")
+        row = [_time(solution, start), _time(solution, end), action, " to ".join(map(figure, course))]
+        rows.append(
+            row + ([" to ".join(f"{rate * population:,.0f}" for rate in course)] if population else [])
+        )
+    clock = _clock(declaration_of(solution.problem))
+    header = [f"from {clock}", f"to {clock}", "action", "rate", *(["number a day"] if population else [])]
+    print_table(header, rows, align=">><>>"[: len(header)])
+    if len(stretches) > _MOST_ROWS:
+        say(f"  and {len(stretches) - _MOST_ROWS} more, which --json and --out give.")
+
+
+def _course(rates: Any, control: ChoiceSpec, solution: Solution) -> list[float]:
+    """The first and last values and, between them, any extreme that lies beyond both."""
+    size = np.abs(solution.sample(control.name, np.linspace(0, solution._span(), 50))).max()
+    size = max(size, np.abs(rates).max())
+    rates = np.where(np.abs(rates) < 1e-7 * size, 0.0, rates)
+    if np.ptp(rates) <= 1e-6 * size:
+        return [float(rates[len(rates) // 2])]
+    low, high = sorted(rates[[0, -1]])
+    margin = 0.02 * np.ptp(rates)
+    turns = [k for k in (rates.argmin(), rates.argmax()) if not low - margin <= rates[k] <= high + margin]
+    return [float(rate) for rate in rates[[0, *sorted(turns), -1]]]
+
+
+def _findings(solution: Solution, d: Declaration, population: int | None) -> Iterator[str]:
+    clock = _clock(d)
+    if solution.touch_times:
+        times = ", ".join(_time(solution, time) for time in solution.touch_times[:_MOST_ROWS])
+        subject = (
+            f"The constraint {d.path_constraints[0].name}" if len(d.path_constraints) == 1 else "A limit"
+        )
+        yield f"{subject} is reached for an instant at {clock} {times}."
+    if solution.milestones:
+        yield "Milestones: " + ", ".join(f"{name} = {time:.4f}" for name, time in solution.milestones.items())
+    for name, value in solution.variables.items():
+        yield f"Chosen: {name} = {value:.7g}"
+    if d.horizon.free:
+        yield f"Chosen: the end, at {clock} {solution.horizon:.7g}"
+    if noun := counted_cost(d):
+        yield f"Total: {amount(solution.cost, noun, population, 8)}."
+        return
+    for control in d.controls:
+        if counted(control):
+            end = solution.horizon if math.isfinite(solution.horizon) else solution._span()
+            total = float(solution.sample(integral(from_tree(("name", control.name))), end))
+            yield f"Total to day {end:.0f}: {amount(round(total, 12), counted(control), population)}."
+    if d.objective:
+        yield f"{'Highest' if d.objective.maximize else 'Lowest'} {d.objective.name}: {solution.cost:.8g}"
+
+
+def _saving(d: Declaration, constant: Mapping[str, Any]) -> str:
+    period = f"Over {constant['days']:g} days" if _clock(d) == "day" else f"Up to time {constant['days']:g}"
+    share = constant["saving"]
+    verb = "saves" if counted_cost(d) else "is better by"
+    if share < 0:
+        verb = "costs more within this period, by"
+    return (
+        f"{period}, this {verb} {abs(share):.1%} against the best constant rate, {figure(constant['rate'])}: "
+        f"{figure(constant['optimal_cost'])} instead of {figure(constant['cost'])}."
+    )
+
+
+def _sensitivities(solution: Solution, d: Declaration, population: int | None) -> Iterator[str]:
+    """The parameters that set a limit, which a planner can change, and then the others that matter most."""
+    constraints = d.path_constraints + d.end_constraints
+    bounds = [c.right for c in constraints] + [end for u in d.controls for end in (u.lower, u.upper)]
+    limits = {name for bound in bounds for name in trees.names(bound)}
+    shifts = []
+    for p in d.parameters:
+        if isinstance(p.value, float):
+            factor = 1.1 if p.lower <= 1.1 * p.value <= p.upper else 0.9
+            change = solution.sensitivities.get(p.name, 0.0) * p.value * (factor - 1)
+            if abs(change) > 1e-5 * abs(solution.cost) > 0:
+                shifts.append((p, p.value * factor, "higher" if factor > 1 else "lower", change))
+    shifts.sort(key=lambda shift: -abs(shift[-1]))
+    main = [s for s in shifts if s[0].name in limits][:4]
+    main += [s for s in shifts if s[0].name not in limits][:_OTHER_SENSITIVITIES]
+    noun = counted_cost(d)
+    for p, value, direction, change in main:
+        meaning = p.description.split(",")[0]
+        subject = f"{p.name} ({meaning})" if meaning else p.name
+        if noun:
+            everyone = f", {float(f'{abs(change) * population:.3g}'):,.0f} in all" if population else ""
+            effect = f"{'adds' if change > 0 else 'saves'} about {figure(abs(change), 3)} {noun} per person"
+        else:
+            everyone, goal = "", d.objective.name if d.objective else "the cost"
+            effect = f"{'raises' if change > 0 else 'lowers'} {goal} by about {figure(abs(change), 3)}"
+        yield f"{subject} 10% {direction}, at {figure(value)}, {effect}{everyone}."

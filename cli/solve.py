@@ -1,0 +1,124 @@
+"""`epiarc solve`: the optimal policy, as a schedule."""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from epiarc.cli import options, output
+from epiarc.cli.listing import parameter_values
+from epiarc.cli.loading import load
+from epiarc.errors import EpiarcError
+from epiarc.modelling.expressions import integral
+from epiarc.modelling.problem import Problem, declaration_of
+
+if TYPE_CHECKING:
+    from epiarc.results.solution import Solution
+
+LONGEST_PERIOD = 100_000
+
+
+def command(
+    problem: options.ProblemArgument,
+    backend: options.Backend = "casadi",
+    settings: options.Settings = None,
+    population: options.Population = None,
+    days: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N",
+            min=1,
+            max=LONGEST_PERIOD,
+            help="The period for the comparison with a constant rate. By default the horizon; without one, "
+            "a year, or longer if the policy lasts longer.",
+        ),
+    ] = None,
+    report: Annotated[bool, typer.Option("--report", help="Show the check of optimality in full.")] = False,
+    verbose: Annotated[bool, typer.Option("--verbose", help="Show the solver's steps.")] = False,
+    out: options.Out = None,
+    as_json: options.Json = False,
+) -> None:
+    """Find the optimal policy, check it, and print it as a schedule."""
+    setup = load(problem, settings, population)
+    with output.aside():
+        solution = _solve(setup.problem, options.backend_name(backend), verbose)
+    constant = _against_constant(solution, days)
+    saved = _save(solution, setup.population, out) if out else []
+    if as_json:
+        given = {
+            "problem": problem,
+            "parameters": parameter_values(setup.problem),
+            "population": setup.population,
+        }
+        output.print_json(given | solution.summary() | {"constant": constant})
+    else:
+        from epiarc.cli.schedule import print_schedule
+
+        print_schedule(solution, setup.population, constant)
+        if report:
+            output.say(f"\n{solution.report}")
+        output.say_saved(saved)
+    for warning in solution.warnings:
+        output.warn(warning)
+
+
+def _solve(problem: Problem, backend: str, verbose: bool) -> "Solution":
+    if backend == "analytic":
+        from epiarc.validation import solve_analytic
+
+        return solve_analytic(problem)
+    from epiarc.solving.solve import solve
+
+    return solve(problem, backend, verbose=verbose)
+
+
+def _against_constant(solution: "Solution", days: float | None) -> dict[str, Any] | None:
+    """The cheapest constant rate, and both costs over the period. None if there is no such rate."""
+    from epiarc.baseline import cheapest_constant, cost_over
+
+    d = declaration_of(solution.problem)
+    if d.objective is None or d.variables or d.horizon.free:
+        return None
+    try:
+        rate = cheapest_constant(solution.problem).rate
+        year = max(365, math.ceil(max((0, *solution.switching_times))))
+        period = min(days or (year if d.horizon.infinite else math.inf), solution.horizon)
+        cost = cost_over(solution.problem, rate, period)
+    except EpiarcError:
+        return None
+    optimal = float(solution.sample(d.objective.name, period))
+    gain = optimal - cost if d.objective.maximize else cost - optimal
+    saving = gain / abs(cost) if cost else 0.0
+    return {"rate": rate, "days": period, "cost": cost, "optimal_cost": optimal, "saving": saving}
+
+
+def _save(solution: "Solution", population: int | None, folder: Path) -> list[Path]:
+    import numpy as np
+
+    from epiarc.cli.units import counted
+    from epiarc.plots.style import save_figure
+    from epiarc.tables import write_csv
+
+    frame = solution.to_frame()
+    times = frame["t"].to_numpy()
+    columns = [("day", times), *((str(name), frame[name].to_numpy()) for name in frame.columns[1:])]
+    for control in declaration_of(solution.problem).controls:
+        # The rate at the start of a day would miss a pulse of a few hours.
+        step = times[1] - times[0]
+        edges = np.minimum(np.append(times, times[-1] + step), solution.horizon)
+        used = np.diff(solution.sample(integral(getattr(solution.problem, control.name)), edges))
+        used[np.abs(used) < 1e-12 * np.abs(used).sum()] = 0
+        columns.append((f"{control.name}_total", used))
+        if population and counted(control):
+            columns.append((f"{control.name}_count", np.round(used * population).astype(np.int64)))
+    paths = [folder / name for name in ("solution.json", "daily.csv", "solution.png")]
+    solution.save(paths[0])
+    rows = zip(*(map(_rounded, values.tolist()) for _, values in columns), strict=True)
+    write_csv(paths[1], [name for name, _ in columns], rows)
+    save_figure(solution.plot(), paths[2])
+    return paths
+
+
+def _rounded(value: float) -> float:
+    return value if isinstance(value, int) else float(f"{value:.12g}")

@@ -1,0 +1,70 @@
+"""The points of a sweep, and an order in which each lies beside the one before."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import product
+from numbers import Real
+from typing import Any
+
+from epiarc.errors import InputError, suggestion
+from epiarc.modelling.problem import Problem, declaration_of
+from epiarc.modelling.rules import _check_range
+
+MOST_POINTS = 100_000
+
+Axes = dict[str, tuple[float, ...]]
+Point = dict[str, float]
+
+
+def checked_axes(problem: Problem, vary: Any) -> Axes:
+    """The values for each name, without repeats. Each must be one that the name can take."""
+    if not (isinstance(vary, Mapping) and vary):
+        raise InputError(f'vary maps names to their values, as {{"i_max": [0.01, 0.02]}}; got {vary!r:.80}.')
+    d = declaration_of(problem)
+    ranges = {"horizon": (0.0, math.inf)}
+    ranges |= {x.name: (0.0 if x.compartment else -math.inf, math.inf) for x in d.states}
+    ranges |= {p.name: (p.lower, p.upper) for p in d.parameters}
+    axes = {}
+    for name, given in vary.items():
+        if name not in ranges:
+            raise InputError(f"{d.name} has no parameter {name!r}. {suggestion(str(name), ranges)}")
+        axes[name] = _numbers(name, given)
+        for value in axes[name]:
+            _check_range(name, value, *ranges[name])
+    count = math.prod(map(len, axes.values()))
+    if count > MOST_POINTS:
+        raise InputError(f"A sweep may have at most {MOST_POINTS:,} points; this one has {count:,}.")
+    return axes
+
+
+def points(axes: Mapping[str, Sequence[float]]) -> list[Point]:
+    """Every combination, in the order given, with the last name changing fastest."""
+    return [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
+
+
+def route(axes: Axes) -> list[tuple[int, tuple[int, ...]]]:
+    """A path to and fro through the sorted grid: the index of each point in `points`, and its place in it."""
+    path: list[tuple[int, tuple[int, ...]]] = [(0, ())]
+    for values in axes.values():
+        steps = list(enumerate(sorted(range(len(values)), key=values.__getitem__)))
+        path = [
+            (index * len(values) + given, (*place, rank))
+            for lane, (index, place) in enumerate(path)
+            for rank, given in (reversed(steps) if lane % 2 else steps)
+        ]
+    return path
+
+
+def _numbers(name: str, given: Any) -> tuple[float, ...]:
+    if isinstance(given, str) or not isinstance(given, Iterable) or getattr(given, "ndim", 1) != 1:
+        raise InputError(f"Give {name} a list of numbers; got {given!r:.80}.")
+    values = []
+    for value in given:
+        if isinstance(value, bool) or not isinstance(value, Real):
+            raise InputError(f"The values of {name} must be numbers; got {value!r:.80}.")
+        values.append(float(value))
+        if len(values) > MOST_POINTS:
+            raise InputError(f"A sweep may have at most {MOST_POINTS:,} points; {name} alone has more.")
+    if not values:
+        raise InputError(f"{name} has no values to take.")
+    return tuple(dict.fromkeys(values))

@@ -1,0 +1,60 @@
+"""Solving the points of a sweep in one process, each from the nearest that it has solved."""
+
+import math
+import time
+import warnings
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+from epiarc.backends.protocol import Backend
+from epiarc.errors import ApproximateWarning, EpiarcError, InfeasibleError
+from epiarc.modelling.problem import Problem
+from epiarc.results.solution import Solution
+from epiarc.solving.solve import solve
+from epiarc.sweeping.grid import Point
+
+Solver = str | Backend | Callable[[Problem], Solution]
+# The values at a point, and its place in the grid.
+Task = tuple[Point, tuple[int, ...]]
+Record = dict[str, Any]
+
+_REMEMBERED = 32
+
+
+class Worker:
+    """Turns a task into a record: a solution's summary, or a status and a reason."""
+
+    def __init__(self, problem: Problem, solver: Solver):
+        self._problem, self._solver = problem, solver
+        self._solved: deque[tuple[tuple[int, ...], Solution]] = deque(maxlen=_REMEMBERED)
+
+    def __call__(self, task: Task) -> Record:
+        started = time.perf_counter()
+        return self._record(*task) | {"seconds": time.perf_counter() - started}
+
+    def _record(self, point: Point, place: tuple[int, ...]) -> Record:
+        try:
+            with warnings.catch_warnings(action="ignore", category=ApproximateWarning):
+                solution = self._solve(self._problem.replace(**point), place)
+        except InfeasibleError as error:
+            facts = {"constraint": error.constraint, "remedies": error.remedies}
+            return {"status": "infeasible", "reason": str(error)} | facts
+        except EpiarcError as error:
+            return failure(str(error))
+        except Exception as error:  # One point must not cost all the others.
+            return failure(f"{type(error).__name__}: {error}")
+        if solution.status == "optimal":
+            self._solved.appendleft((place, solution))
+        return solution.summary() | {"reason": " ".join(solution.warnings)}
+
+    def _solve(self, problem: Problem, place: tuple[int, ...]) -> Solution:
+        if not isinstance(self._solver, str | Backend):
+            return self._solver(problem)
+        nearest = min(self._solved, key=lambda known: math.dist(known[0], place), default=None)
+        return solve(problem, self._solver, guess=nearest[1] if nearest else None)
+
+
+def failure(reason: str) -> Record:
+    """The record of a point that has no answer, though it may have a solution."""
+    return {"status": "failed", "reason": reason}
