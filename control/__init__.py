@@ -37,7 +37,7 @@ if TYPE_CHECKING:
     from epiarc.results.solution import Solution
     from epiarc.simulation import simulate
     from epiarc.solving.solve import solve
-    from epiarc.sweeping import sweep
+    from epiarc.sweeping import Sweep, sweep
 
 # Loaded on first use, so that declaring a problem or asking for help needs no numerical library.
 _LAZY = {
@@ -45,6 +45,7 @@ _LAZY = {
     "Optimum": "backends.protocol",
     "Program": "backends.program",
     "Solution": "results.solution",
+    "Sweep": "sweeping",
     "advise": "advising",
     "check_policy": "results.check",
     "observability": "estimation",
@@ -76,6 +77,7 @@ __all__ = [
     "Solution",
     "SolverError",
     "State",
+    "Sweep",
     "Table",
     "Variable",
     "advise",

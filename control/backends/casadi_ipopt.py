@@ -15,7 +15,12 @@ from epiarc.backends.program import Indices, Program, gathered, scattered, spars
 from epiarc.backends.protocol import Optimum
 from epiarc.errors import SolverError
 
-_GOOD = ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Search_Direction_Becomes_Too_Small", "Feasible_Point_Found")
+_GOOD = (
+    "Solve_Succeeded",
+    "Solved_To_Acceptable_Level",
+    "Search_Direction_Becomes_Too_Small",
+    "Feasible_Point_Found",
+)
 
 
 class CasadiBackend:
@@ -23,7 +28,12 @@ class CasadiBackend:
 
     def optimize(self, program: Program) -> Optimum:
         solver = _solver(program)
-        bounds = {"lbx": program.lower, "ubx": program.upper, "lbg": program.row_lower, "ubg": program.row_upper}
+        bounds = {
+            "lbx": program.lower,
+            "ubx": program.upper,
+            "lbg": program.row_lower,
+            "ubg": program.row_upper,
+        }
         result = solver(x0=program.guess, **bounds)
         status = solver.stats()["return_status"]
         if status == "NonIpopt_Exception_Thrown":
@@ -72,12 +82,15 @@ def _solver(program: Program) -> Any:
     options = {
         "jac_g": ca.Function("jac_g", [z, no_parameters], [nlp["g"], _matrix(slopes, (count, size))]),
         "grad_f": ca.Function("grad_f", [z, no_parameters], [nlp["f"], ca.DM(program._cost)]),
-        "hess_lag": ca.Function("hess_lag", [z, no_parameters, cost_weight, weights], [_matrix(curvatures, (size, size))]),
+        "hess_lag": ca.Function(
+            "hess_lag", [z, no_parameters, cost_weight, weights], [_matrix(curvatures, (size, size))]
+        ),
         "no_nlp_grad": True,
         "calc_lam_p": False,
         "print_time": False,
         "show_eval_warnings": False,
-        "ipopt": ipopt_options(program.near, program.tolerance) | {"print_level": 5 if program.verbose else 0, "sb": "yes"},
+        "ipopt": ipopt_options(program.near, program.tolerance)
+        | {"print_level": 5 if program.verbose else 0, "sb": "yes"},
     }
     return ca.nlpsol("solver", "ipopt", nlp, options)
 

@@ -28,8 +28,9 @@ class DynamicProgram:
 
 @dataclass(frozen=True)
 class DynamicOptimum:
-    """The states on the edges, and the controls on the intervals."""
+    """The states at every node, and the controls on every interval. `nodes` are shares of an interval, 0 to 1."""
 
+    nodes: Array
     states: Array
     controls: Array
     constants: Array
@@ -40,5 +41,5 @@ class DynamicOptimum:
 @runtime_checkable
 class DynamicBackend(Protocol):
     def optimize_dynamic(self, program: DynamicProgram) -> DynamicOptimum:
-        """The states must be quadratic on each interval, and obey the dynamics at its middle and its end."""
+        """Solve a dynamic program, or raise `SolverError` with the cause."""
         ...

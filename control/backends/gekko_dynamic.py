@@ -1,5 +1,7 @@
 """The first pass in GEKKO's dynamic optimisation mode, in which GEKKO does the collocation."""
 
+import json
+from pathlib import Path
 from typing import Any
 
 import casadi as ca
@@ -11,6 +13,9 @@ from epiarc.backends.ipopt_options import ipopt_options
 from epiarc.modelling.model import Array
 
 _DYNAMIC = 6
+_NODES = 4
+# GEKKO starts the nodes inside each interval far from the guess, so the barrier must start large.
+_FAR = {"mu_strategy": "monotone", "mu_init": 1.0, "bound_push": 0.01, "bound_frac": 0.01}
 
 
 def optimize(program: DynamicProgram) -> DynamicOptimum:
@@ -19,15 +24,19 @@ def optimize(program: DynamicProgram) -> DynamicOptimum:
     # keeps that mask from reaching into the last real one.
     count = len(program.positions)
     clock = count * np.r_[program.positions, 1 + 1e-6]
-    with gekko_model(_DYNAMIC, ipopt_options(near=False, tolerance=1e-8)) as model:
+    with gekko_model(_DYNAMIC, ipopt_options(near=False, tolerance=1e-7) | _FAR) as model:
         model.time = clock
-        # With more nodes, the values that GEKKO reports do not reproduce the cost that it reports.
-        model.options.NODES = 3
+        # With an odd number of nodes the controls chatter on boundary arcs, at a cost below the optimum.
+        model.options.NODES = _NODES
+        model.options.CSV_WRITE = 2
         model.options.MV_TYPE = 0
         last = model.Param(np.r_[np.zeros(count), 1.0])
         # Each state is its change since the start, since the start may depend on what is being chosen.
         changes = [model.Var(_extended(column - column[0], 1)) for column in program.states.T]
-        controls = [_chosen(model.MV, *(_extended(row, 2) for row in column)) for column in program.controls.transpose(2, 0, 1)]
+        controls = [
+            _chosen(model.MV, *(_extended(row, 2) for row in column))
+            for column in program.controls.transpose(2, 0, 1)
+        ]
         constants = [_chosen(model.FV, *column[:, None]) for column in program.constants.T]
         slack = [_chosen(model.FV, *np.array([[0.0], [0.0], [np.inf]])) for _ in program.prices]
         position = model.Var(clock / count)
@@ -36,21 +45,28 @@ def optimize(program: DynamicProgram) -> DynamicOptimum:
         data = [model.Param(_extended(column, 1)) for column in program.data[:, varying].T]
 
         symbols = [*changes, *controls, *constants, position, *data]
-        rates, path, end, (cost,) = _template(program, varying).fill(model, [symbol.name for symbol in symbols])
+        rates, path, end, (cost,) = _template(program, varying).fill(
+            model, [symbol.name for symbol in symbols]
+        )
         for change, rate in zip(changes, rates, strict=True):
             model.Equation(f"{number(count)}*${change.name}={rate}")
         for text, give in zip(path, slack, strict=False):
             model.Equation(f"{text}<={give.name}")
         for text, give in zip(end, slack[len(path) :], strict=True):
             model.Equation(f"{last.name}*({text}+1)-1<={give.name}")
-        priced = "".join(f"+{number(price)}*{give.name}" for price, give in zip(program.prices, slack, strict=True))
+        priced = "".join(
+            f"+{number(price)}*{give.name}" for price, give in zip(program.prices, slack, strict=True)
+        )
         model.Minimize(f"{last.name}*({cost}{priced})")
         solver = run(model, program.verbose)
 
         chosen = np.array([constant.value[-1] for constant in constants])
         start = np.array(program.function(0, 0, chosen, 0, program.data[0])[1]).ravel()
+        # Only this file has the values inside the intervals.
+        every = json.loads(Path(model.path, "results_all.json").read_text())
         return DynamicOptimum(
-            start + np.array([change.value[:count] for change in changes]).T,
+            np.array(every["time"][:_NODES]) / clock[1],
+            start + np.array([every[change.name][: 1 - _NODES] for change in changes]).T,
             np.reshape([control.value[: count - 1] for control in controls], (len(controls), count - 1)).T,
             chosen,
             np.array([give.value[-1] for give in slack]),

@@ -27,12 +27,16 @@ class GekkoBackend:
     def optimize(self, program: Program) -> Optimum:
         with gekko_model(_ALGEBRAIC, ipopt_options(program.near, program.tolerance)) as model:
             free = np.flatnonzero(program.lower < program.upper)
-            variables = [model.Var(program.guess[k], bound(program.lower[k]), bound(program.upper[k])) for k in free]
+            variables = [
+                model.Var(program.guess[k], bound(program.lower[k]), bound(program.upper[k])) for k in free
+            ]
             names = [number(value) for value in program.guess]
             for k, variable in zip(free, variables, strict=True):
                 names[k] = variable.name
             _add_rows(model, program, names)
-            model.Minimize("+".join(f"{number(program._cost[k])}*{names[k]}" for k in np.flatnonzero(program._cost)))
+            model.Minimize(
+                "+".join(f"{number(program._cost[k])}*{names[k]}" for k in np.flatnonzero(program._cost))
+            )
             solver = run(model, program.verbose)
             values = program.guess.copy()
             values[free] = [variable.value[0] for variable in variables]
@@ -49,12 +53,16 @@ def _add_rows(model: Any, program: Program, names: list[str]) -> None:
     for term in program._terms:
         local, data = term.function.sx_in()
         evaluate = Evaluator(ca.vertcat(local, data), [term.function(local, data)])
-        np.add.at(at_guess, term.rows, evaluate.vectors(np.hstack([program.guess[term.columns], term.data]))[0])
+        np.add.at(
+            at_guess, term.rows, evaluate.vectors(np.hstack([program.guess[term.columns], term.data]))[0]
+        )
         for places, texts in zip(term.rows.tolist(), _texts(model, term, names), strict=True):
             for row, text in zip(places, texts, strict=True):
                 summands[row].append(text)
 
-    for parts, lower, upper, value in zip(summands, program.row_lower, program.row_upper, at_guess, strict=True):
+    for parts, lower, upper, value in zip(
+        summands, program.row_lower, program.row_upper, at_guess, strict=True
+    ):
         if not any("v" in part or "i" in part for part in parts):
             if not lower - 1e-9 <= value <= upper + 1e-9:
                 raise SolverError("A constraint on fixed values cannot hold.")

@@ -19,6 +19,7 @@ _SYNTAX = {op: text.replace("math.", "").replace("**", "^") for op, text in PYTH
 # An equation may have 15,000 characters, and shared parts are written out each time they are used.
 _LONGEST = 400
 _MOST_SECONDS = 600
+_NEARLY = re.compile("EXIT: (Solved To Acceptable Level|Search Direction is becoming Too Small)")
 _SOLVERS = {1: "APOPT", 2: "BPOPT", 3: "IPOPT"}
 # GEKKO prints, and standard output belongs to the whole process.
 _PRINTING = threading.Lock()
@@ -47,14 +48,19 @@ def run(model: Any, verbose: bool) -> str:
     log = io.StringIO()
     try:
         with _PRINTING, redirect_stdout(log):
-            model.solve(disp=True)
+            # Otherwise it would throw away a result that IPOPT finds acceptable.
+            model.solve(disp=True, debug=0)
+        failure = "" if model.options.APPSTATUS == 1 else "no solution was found"
     except Exception as error:
         # Its failures are bare `Exception`s.
-        causes = re.findall(r"EXIT: (.*)", log.getvalue()) or [" ".join(str(error).split())[:300]]
-        raise SolverError(f"GEKKO stopped: {causes[-1].rstrip('.!').lower()}.") from None
+        failure = str(error) or type(error).__name__
     finally:
         if verbose:
             print(log.getvalue())
+    cause = re.search(r"EXIT: (.*)|@error: *([^@]{0,200})", log.getvalue())
+    if failure and not (failure == "no solution was found" and cause and _NEARLY.match(cause[0])):
+        text = " ".join((cause[1] or cause[2] if cause else failure).split())
+        raise SolverError(f"GEKKO stopped: {text.rstrip('.!').lower()}.")
     ran = re.search(r"Solver\s*:\s*(\w+)", log.getvalue())
     version = re.search(r"Ipopt version ([\d.]*\d)", log.getvalue())
     name = ran[1] if ran else _SOLVERS.get(int(model.options.SOLVER), "an unknown solver")

@@ -115,7 +115,9 @@ class Builder:
         cost[list(self._cost)] = list(self._cost.values())
         linear = rows.astype(np.intp), columns.astype(np.intp), factors
         terms = tuple(self._terms)
-        return Program(guess, lower, upper, row_lower, row_upper, near, tolerance, verbose, cost, linear, terms)
+        return Program(
+            guess, lower, upper, row_lower, row_upper, near, tolerance, verbose, cost, linear, terms
+        )
 
 
 def _appended(blocks: list[Array], *arrays: ArrayLike) -> Indices:

@@ -72,14 +72,18 @@ class Adjoint:
             f, g = s.rates[s.relevant], _adjoined(system)
             return [f, *(ca.jacobian(h, by).T for h in (f, g) for by in (s.x[s.relevant], s.u))]
 
-        rates, f_x, self.f_u, g_x, self.g_u = s.evaluator(("linearised", system.orders), linearised)(run.points)
+        rates, f_x, self.f_u, g_x, self.g_u = s.evaluator(("linearised", system.orders), linearised)(
+            run.points
+        )
         self.rates = rates[..., 0]
         gain = np.zeros((*g_x.shape[:2], g_x.shape[3], g_x.shape[2]))
         for mode in set(self.modes):
             if mode.active:
                 pieces = np.flatnonzero([other == mode for other in self.modes])
                 push = self.g_u[pieces][:, :, mode.free][..., list(mode.active)]
-                gain[np.ix_(pieces, range(COUNT), mode.active)] = -_inverse(push) @ self.f_u[pieces][:, :, mode.free]
+                gain[np.ix_(pieces, range(COUNT), mode.active)] = (
+                    -_inverse(push) @ self.f_u[pieces][:, :, mode.free]
+                )
 
         self.final_weights = np.zeros((1 + len(system.equalities), self.columns))
         self.final_weights[0, 0] = 1.0
@@ -160,7 +164,9 @@ class Adjoint:
             if place == edge and kind != "end":
                 weights = np.zeros((self.system.orders[c], self.columns))
                 if kind == "entry":
-                    weights += [moment[0] for moment in self.moments(c, self.mu[edge, :, c], self.widths[edge])]
+                    weights += [
+                        moment[0] for moment in self.moments(c, self.mu[edge, :, c], self.widths[edge])
+                    ]
                 weights[0, column] += 1.0
                 self.jumps.append(Jump(c, edge, weights))
                 costate = costate + self.chain_slopes(c, self.at_edge(edge))[1] @ weights
@@ -201,7 +207,10 @@ def _transitions(slopes: Array, widths: Array) -> Array:
     """For `y' = -slopes y`, the matrices that give `y` at the nodes of each piece from `y` at its end."""
     pieces, inner, size = len(slopes), COUNT - 1, slopes.shape[-1]
     identity = np.eye(size)
-    derivative, from_end = np.kron(DIFFERENTIATE[:-1, :-1], identity), -np.kron(DIFFERENTIATE[:-1, -1:], identity)
+    derivative, from_end = (
+        np.kron(DIFFERENTIATE[:-1, :-1], identity),
+        -np.kron(DIFFERENTIATE[:-1, -1:], identity),
+    )
     result = np.empty((pieces, COUNT, size, size))
     result[:, -1] = identity
     batch, diagonal = max(1, _BATCH_ENTRIES // derivative.size), np.arange(inner)

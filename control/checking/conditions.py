@@ -42,7 +42,9 @@ def feasibility(run: Replay, contacts: Contacts, tolerance: float) -> list[Condi
     return found
 
 
-def optimality(adjoint: Adjoint, fit: Fit, costates: Array, tolerance: float) -> tuple[list[Condition], list[Fault]]:
+def optimality(
+    adjoint: Adjoint, fit: Fit, costates: Array, tolerance: float
+) -> tuple[list[Condition], list[Fault]]:
     """The remaining conditions. `costates` are those of the relevant states, at the nodes."""
     system, run = adjoint.system, adjoint.run
     found = []
@@ -53,7 +55,9 @@ def optimality(adjoint: Adjoint, fit: Fit, costates: Array, tolerance: float) ->
             wrong = np.r_[errors, -fit.slopes[low & ~high], fit.slopes[high & ~low], 0.0]
             found.append(_condition(name, wrong.max(), tolerance, "moving one of them would lower the cost"))
         elif len(errors):
-            found.append(_condition(name, errors.max(), tolerance, f"not at t = {times[errors.argmax()]:.6g}"))
+            found.append(
+                _condition(name, errors.max(), tolerance, f"not at t = {times[errors.argmax()]:.6g}")
+            )
 
     _, _, _, lower, upper = system.values(run.points)
     wrong = adjoint.switching @ fit.mix * adjoint.sides[:, None] / fit.switching_scale * (upper > lower)
@@ -69,7 +73,9 @@ def optimality(adjoint: Adjoint, fit: Fit, costates: Array, tolerance: float) ->
     for (kind, c, edge), weight in zip(adjoint.unknowns, fit.weights, strict=True):
         error, time = max(error, -weight), float(run.edges[edge])
         if -weight > tolerance:
-            multipliers.append(Fault(kind, c + len(system.orders) * (kind == "end"), time, time, time, -weight))
+            multipliers.append(
+                Fault(kind, c + len(system.orders) * (kind == "end"), time, time, time, -weight)
+            )
     for c, first, last in adjoint.rides:
         times, excess = _negative_mass(adjoint, fit, c, first, last)
         error = max(error, excess.max())
@@ -88,11 +94,17 @@ def _condition(name: str, error: float, tolerance: float, detail: str) -> Condit
     return Condition(name, holds, max(float(error), 0.0), "" if holds else detail)
 
 
-def _sign_condition(name: str, error: float, faults: list[Fault], names: list[str], tolerance: float) -> Condition:
+def _sign_condition(
+    name: str, error: float, faults: list[Fault], names: list[str], tolerance: float
+) -> Condition:
     detail = ""
     if faults:
         fault = max(faults, key=lambda fault: fault.size)
-        span = f"at t = {fault.start:.6g}" if fault.start == fault.end else f"from t = {fault.start:.6g} to {fault.end:.6g}"
+        span = (
+            f"at t = {fault.start:.6g}"
+            if fault.start == fault.end
+            else f"from t = {fault.start:.6g} to {fault.end:.6g}"
+        )
         detail = f"not for {names[fault.member]} {span}"
     return _condition(name, error, tolerance, detail)
 
@@ -161,5 +173,7 @@ def _minimum(adjoint: Adjoint, fit: Fit, costates: Array, tolerance: float) -> C
             gain = gain * allowed / (fit.switching_scale[j] * (most - least).max() or 1.0)
             if gain.max() > worst:
                 worst = gain.max()
-                detail = f"another {system.controls[j]} is better at t = {points[..., 0].flat[gain.argmax()]:.6g}"
+                detail = (
+                    f"another {system.controls[j]} is better at t = {points[..., 0].flat[gain.argmax()]:.6g}"
+                )
     return _condition(MINIMUM, worst, tolerance, detail)

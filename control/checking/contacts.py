@@ -95,17 +95,23 @@ def find_contacts(run: Replay, tolerance: float) -> Contacts:
 
 
 def _merged(arcs: list[Arc], modes: list[Mode]) -> tuple[Arc, ...]:
-    runs = [[arc for arc, _ in run] for _, run in groupby(zip(arcs, modes, strict=True), key=lambda pair: pair[1])]
+    runs = [
+        [arc for arc, _ in run] for _, run in groupby(zip(arcs, modes, strict=True), key=lambda pair: pair[1])
+    ]
     return tuple(Arc(float(r[0].start), float(r[-1].end), r[0].controls, r[0].constraints) for r in runs)
 
 
-def _peaks(run: Replay, constraint: int, nodal: Array, fine: Array, riding: Array, tolerance: float) -> list[Peak]:
+def _peaks(
+    run: Replay, constraint: int, nodal: Array, fine: Array, riding: Array, tolerance: float
+) -> list[Peak]:
     width = fine.shape[1]
     heights = fine.ravel()
     on_boundary = np.repeat(riding, width)
     padded = np.r_[-np.inf, heights, -np.inf]
     # Between samples a peak may be somewhat higher than at them.
-    tops = np.flatnonzero((heights >= padded[:-2]) & (heights > padded[2:]) & (heights > -0.02) & ~on_boundary)
+    tops = np.flatnonzero(
+        (heights >= padded[:-2]) & (heights > padded[2:]) & (heights > -0.02) & ~on_boundary
+    )
     # A peak must be parted from a boundary arc, and from a higher peak, by a dip deeper than the noise.
     noise = 1e-10 + (np.abs(heights[on_boundary]).max() if riding.any() else 0.0)
     noise = min(noise, tolerance)

@@ -40,7 +40,9 @@ def direct_duals(adjoint: Adjoint, fit: Fit) -> Duals:
     system, run, mix = adjoint.system, adjoint.run, fit.mix
     costates, multipliers = adjoint.costates @ mix, adjoint.mu @ mix
     jumps = [
-        MultiplierJump(system.constraints[c + len(system.orders) * (kind == "end")].name, run.edges[edge], size)
+        MultiplierJump(
+            system.constraints[c + len(system.orders) * (kind == "end")].name, run.edges[edge], size
+        )
         for (kind, c, edge), size in zip(adjoint.unknowns, mix[1:], strict=True)
     ]
     for c, first, last in adjoint.rides:
@@ -74,5 +76,7 @@ def _sensitivities(adjoint: Adjoint, mix: Array) -> dict[str, float]:
         bound = member.lower if sides[0] else member.upper  # type: ignore[attr-defined]
         if sides.any() and isinstance(bound, tuple):
             moves = s.evaluator(("bound", bound), lambda bound=bound: [system.by_constants(bound)])  # type: ignore[misc]
-            by_parameter = by_parameter + slope * moves.vectors(adjoint.run.points[0, 0])[0][: len(d.parameters)]
+            by_parameter = (
+                by_parameter + slope * moves.vectors(adjoint.run.points[0, 0])[0][: len(d.parameters)]
+            )
     return {p.name: float(s.sign * value) + 0.0 for p, value in zip(d.parameters, by_parameter, strict=True)}

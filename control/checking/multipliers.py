@@ -43,8 +43,12 @@ def fit_multipliers(adjoint: Adjoint, tolerance: float) -> Fit:
     count = len(system.variable_bounds)
     by_variable = np.zeros((2, count, adjoint.columns))
     if count:
-        by_variable = np.stack([adjoint.gradient(unit) for unit in np.eye(adjoint.columns)], axis=-1)[:, :count]
-    signed = np.array([kind != "end" or not system.equalities[c] for kind, c, _ in adjoint.unknowns], dtype=bool)
+        by_variable = np.stack([adjoint.gradient(unit) for unit in np.eye(adjoint.columns)], axis=-1)[
+            :, :count
+        ]
+    signed = np.array(
+        [kind != "end" or not system.equalities[c] for kind, c, _ in adjoint.unknowns], dtype=bool
+    )
 
     # The scales depend on the multipliers, so start from each unknown having as much effect as the others.
     effects = np.abs(adjoint.costates * _state_sizes(adjoint)[..., None]).max(axis=(0, 1, 2))
@@ -59,7 +63,9 @@ def fit_multipliers(adjoint: Adjoint, tolerance: float) -> Fit:
         reach = np.where(reach > 0, reach, 1.0)
         if not np.isfinite(matrix).all():
             raise FloatingPointError("the costates are not finite")
-        mix = np.r_[1.0, _least_squares(matrix[:, 1:] / reach, -matrix[:, 0], signed & last, tolerance) / reach]
+        mix = np.r_[
+            1.0, _least_squares(matrix[:, 1:] / reach, -matrix[:, 0], signed & last, tolerance) / reach
+        ]
     scale = _switching_scale(adjoint, mix)
     equalities, slopes = _equalities(adjoint, mix, scale, by_variable)
     return Fit(mix, equalities, scale, np.where(signed, 1, np.sign(mix[1:])) * mix[1:] * reach, slopes @ mix)
@@ -72,7 +78,9 @@ def at_bounds(adjoint: Adjoint) -> NDArray[np.bool_]:
     bounds = np.vstack([system.variable_bounds, system.model.horizon])
     finite = np.where(np.isfinite(bounds), np.abs(bounds), 0).max(axis=1, keepdims=True)
     with np.errstate(invalid="ignore"):
-        near = np.abs(values[:, None] - bounds) <= 1e-7 * np.abs(values[:, None]) + 1e-10 * np.maximum(finite, 1)
+        near = np.abs(values[:, None] - bounds) <= 1e-7 * np.abs(values[:, None]) + 1e-10 * np.maximum(
+            finite, 1
+        )
     return (near & np.isfinite(bounds)) | (bounds[:, :1] == bounds[:, 1:])  # type: ignore[no-any-return]
 
 
@@ -90,7 +98,9 @@ def _switching_scale(adjoint: Adjoint, mix: Array) -> Array:
     return np.maximum(np.maximum(scale, borrowed), 1e-100)
 
 
-def _equalities(adjoint: Adjoint, mix: Array, scale: Array, by_variable: Array) -> tuple[dict[str, Equalities], Array]:
+def _equalities(
+    adjoint: Adjoint, mix: Array, scale: Array, by_variable: Array
+) -> tuple[dict[str, Equalities], Array]:
     run, system = adjoint.run, adjoint.system
     found: dict[str, list[tuple[Array, float]]] = {CONTINUOUS: [], EXIT: [], TRANSVERSAL: []}
 
@@ -100,7 +110,9 @@ def _equalities(adjoint: Adjoint, mix: Array, scale: Array, by_variable: Array) 
         edge = int(before) + 1
         change = adjoint.rates[before, -1] @ adjoint.costates[before, -1]
         change = change - adjoint.rates[edge, 0] @ adjoint.costates[edge, 0] + adjoint.time_slope(edge)
-        found[CONTINUOUS].append((change / (scale @ np.maximum(steps[before], 1e-2 * sizes)), run.edges[edge]))
+        found[CONTINUOUS].append(
+            (change / (scale @ np.maximum(steps[before], 1e-2 * sizes)), run.edges[edge])
+        )
 
     for c, first, last in adjoint.rides:
         # A multiplier is a measure: it may jump, but the moments after the first must run out smoothly.

@@ -95,7 +95,9 @@ def replay(system: System, policy: Policy, state: Array | None = None, *, rough:
                 march.advance(stop)
             else:
                 settled = march.until_settled()
-    return Replay(system, policy, np.array(march.edges), np.array(march.values), np.array(march.stages), settled)
+    return Replay(
+        system, policy, np.array(march.edges), np.array(march.values), np.array(march.stages), settled
+    )
 
 
 def time_scale(system: System, point: Array) -> float:

@@ -30,7 +30,9 @@ class Evaluator:
             run()
         arrays, start = [], 0
         for rows, columns in self._shapes:
-            arrays.append(result[:, start : start + rows * columns].reshape(*points.shape[:-1], rows, columns))
+            arrays.append(
+                result[:, start : start + rows * columns].reshape(*points.shape[:-1], rows, columns)
+            )
             start += rows * columns
         return arrays
 

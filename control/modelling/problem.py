@@ -44,12 +44,12 @@ class Problem:
                 setattr(renewed, "default" if isinstance(inherited, Parameter) else "initial", operand(value))
                 setattr(cls, name, renewed)
 
-    def __init__(self, **overrides: Any):
+    def __init__(self, /, **overrides: Any):
         declaration = collect(type(self))
         rules.check_structure(declaration)
         vars(self)["_declaration"] = _overridden(declaration, overrides)
 
-    def replace(self, **overrides: Any) -> Self:
+    def replace(self, /, **overrides: Any) -> Self:
         """A copy with some parameters, initial values or the horizon changed."""
         changed = object.__new__(type(self))
         vars(changed)["_declaration"] = _overridden(self._declaration, overrides)

@@ -79,7 +79,7 @@ def check_values(d: Declaration) -> None:
     """Raise `InputError` if a parameter, an initial value, a bound or the horizon is out of range."""
     for p in d.parameters:
         if not isinstance(p.value, tuple):
-            _check_range(p.name, p.value, p.lower, p.upper)
+            check_range(p.name, p.value, p.lower, p.upper)
     lower, upper = (float(value_at(d, end, 0.0)) for end in (d.horizon.lower, d.horizon.upper))
     if not (0 <= lower <= upper and upper > 0):
         raise InputError(f"The horizon must be positive, with lower <= upper; got {lower:g} to {upper:g}.")
@@ -87,14 +87,14 @@ def check_values(d: Declaration) -> None:
     for p in d.parameters:
         if isinstance(p.value, tuple):
             for time, value in zip(times, _over(d, p.value, times), strict=True):
-                _check_range(p.name, value, p.lower, p.upper, f" on day {time:g}")
+                check_range(p.name, value, p.lower, p.upper, f" on day {time:g}")
     variables = {v.name for v in d.variables}
     for x in d.states:
         if not trees.names(x.initial) & variables:
             start = float(value_at(d, x.initial, 0.0))
             if not math.isfinite(start):
                 raise ModelError(f"{d.name}.{x.name} starts at {start}: {trees.show(x.initial)}.")
-            _check_range(f"The initial value of {x.name}", start, 0 if x.compartment else -math.inf, math.inf)
+            check_range(f"The initial value of {x.name}", start, 0 if x.compartment else -math.inf, math.inf)
     for choice in d.controls + d.variables:
         if not trees.names(("-", choice.upper, choice.lower)) & variables:
             for low, high in zip(_over(d, choice.lower, times), _over(d, choice.upper, times), strict=True):
@@ -133,7 +133,8 @@ def _over(d: Declaration, tree: Tree, times: list[float]) -> list[float]:
     return list(values) if values.ndim else [values] * len(times)
 
 
-def _check_range(name: str, value: float, lower: float, upper: float, when: str = "") -> None:
+def check_range(name: str, value: float, lower: float, upper: float, when: str = "") -> None:
+    """Raise `InputError` unless a value is finite and within its bounds."""
     if not math.isfinite(value):
         raise InputError(f"{name} must be a finite number, but is {value}{when}.")
     if not lower <= value <= upper:

@@ -67,4 +67,6 @@ def decode_tree(data: Any) -> Tree:
 
 def _member(kind: Any, data: Any) -> Any:
     numeric = {field.name for field in fields(kind) if field.type in (Tree, float)}
-    return kind(**{f.name: decode_tree(data[f.name]) if f.name in numeric else data[f.name] for f in fields(kind)})
+    return kind(
+        **{f.name: decode_tree(data[f.name]) if f.name in numeric else data[f.name] for f in fields(kind)}
+    )

@@ -63,7 +63,9 @@ class Symbolic:
         self.moving = [ca.depends_on(e.lower[j] + e.upper[j], movers) for j in range(len(d.controls))]
         offsets, spans = [ca.SX(0, 1)], [ca.SX(0, 1)]
         for j, control in enumerate(d.controls):
-            below, above = (self.moving[j] and end not in (-np.inf, np.inf) for end in (control.lower, control.upper))
+            below, above = (
+                self.moving[j] and end not in (-np.inf, np.inf) for end in (control.lower, control.upper)
+            )
             offsets.append(e.lower[j] if below else e.upper[j] if above else ca.SX(0))
             spans.append(e.upper[j] - e.lower[j] if below and above else ca.SX(1))
         self.offset, self.span = ca.vertcat(*offsets), ca.vertcat(*spans)
@@ -130,7 +132,9 @@ class System:
         third = second + len(self.variable_bounds)
         result[..., 0], result[..., 1:first], result[..., first:second] = times, x, u
         result[..., second:third] = v
-        result[..., third:] = self.model.constants(0.0 if not len(self.model.knots) else times if when is None else when)
+        result[..., third:] = self.model.constants(
+            0.0 if not len(self.model.knots) else times if when is None else when
+        )
         return result
 
     def initial(self, variables: ArrayLike) -> Array:
@@ -150,7 +154,9 @@ class System:
     def constraint_scales(self, points: Array) -> Array:
         """What a breach is relative to: the bound, or else the largest size of the terms along these points."""
         s = self.symbolic
-        found = s.evaluator("scales", lambda: [s.bound_sides, s.sizes]).vectors(points.reshape(-1, points.shape[-1]))
+        found = s.evaluator("scales", lambda: [s.bound_sides, s.sizes]).vectors(
+            points.reshape(-1, points.shape[-1])
+        )
         bounds, sizes = (np.nan_to_num(np.abs(values), posinf=0).max(axis=0) for values in found)
         return np.where(bounds > 1e-9 * sizes, bounds, np.where(sizes > 0, sizes, 1.0))
 
@@ -199,7 +205,9 @@ class System:
         for j, control in enumerate(self.declaration.controls):
             options = [(lower[j], control.lower), (upper[j], control.upper)]
             options += [(0.0, 0.0)] if lower[j] < 0 < upper[j] else []
-            options = sorted((option for option in options if np.isfinite(option[0])), key=lambda o: abs(o[0]))
+            options = sorted(
+                (option for option in options if np.isfinite(option[0])), key=lambda o: abs(o[0])
+            )
             trials = np.tile(point, (len(options), 1))
             trials[:, 1 + self.size + j] = [value for value, _ in options]
             costs = np.nan_to_num(self.rates(trials)[:, spent] @ price, nan=np.inf)

@@ -88,7 +88,9 @@ def solution_from_verdict(
         status="optimal" if verdict.report.holds else "approximate",
         error_estimate=float(error),
         warnings=tuple(warnings),
-        milestones={k: float(v) for k, v in problem.milestones(fields["arcs"], fields["touch_times"]).items()},
+        milestones={
+            k: float(v) for k, v in problem.milestones(fields["arcs"], fields["touch_times"]).items()
+        },
         solver=solver,
         seconds=time.perf_counter() - started,
         _seed=seed,
@@ -111,5 +113,11 @@ def solution_from_policy(
     if error > 1e-7 * abs(replayed) + 1e-12:
         raise SolverError(f"{solver} gives a cost of {cost:.10g}, but its policy costs {replayed:.10g}.")
     return solution_from_verdict(
-        problem, verdict, solver=solver, started=started, error=error, cost=cost, touch_times=touch_times or ()
+        problem,
+        verdict,
+        solver=solver,
+        started=started,
+        error=error,
+        cost=cost,
+        touch_times=touch_times or (),
     )

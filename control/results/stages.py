@@ -45,9 +45,14 @@ def read_policy(system: System, stages: Any, variables: Mapping[str, float], hor
     if set(variables) != set(names):
         raise InputError(f"Give variables= a value for each of {names}; got {list(variables)}.")
     try:
-        pairs = [(float(start), law) for start, law in (stages if isinstance(stages, list | tuple) else [(0, stages)])]
+        pairs = [
+            (float(start), law)
+            for start, law in (stages if isinstance(stages, list | tuple) else [(0, stages)])
+        ]
     except (TypeError, ValueError):
-        raise InputError("A policy is a list of (start time, law), such as [(0, 0.0), (12.5, 0.2)].") from None
+        raise InputError(
+            "A policy is a list of (start time, law), such as [(0, 0.0), (12.5, 0.2)]."
+        ) from None
     starts = [start for start, _ in pairs]
     if starts[:1] != [0] or not all(earlier <= later < math.inf for earlier, later in pairwise(starts)):
         raise InputError(f"The stages of a policy must start at 0 and go on in order; got {starts}.")

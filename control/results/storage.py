@@ -35,7 +35,12 @@ def summary(solution: "Solution") -> dict[str, Any]:
         "cost": s.cost,
         "error_estimate": s.error_estimate,
         "arcs": [
-            {"start": a.start, "end": _finite(a.end), "controls": dict(a.controls), "constraints": [*a.constraints]}
+            {
+                "start": a.start,
+                "end": _finite(a.end),
+                "controls": dict(a.controls),
+                "constraints": [*a.constraints],
+            }
             for a in s.arcs
         ],
         "switching_times": list(s.switching_times),
@@ -81,9 +86,13 @@ def read(path: PathLike) -> dict[str, Any]:
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not a saved solution: it is not JSON ({error}).") from None
     if not isinstance(data, dict) or "format" not in data:
-        raise InputError(f'{path} is not a saved solution: it has no "format". Write one with save() or --out.')
+        raise InputError(
+            f'{path} is not a saved solution: it has no "format". Write one with save() or --out.'
+        )
     if data["format"] != FORMAT:
-        raise InputError(f"{path} has format {data['format']!r}; this epiarc reads format {FORMAT}. Upgrade it.")
+        raise InputError(
+            f"{path} has format {data['format']!r}; this epiarc reads format {FORMAT}. Upgrade it."
+        )
     try:
         return _decoded(data)
     except KeyError as error:
@@ -111,9 +120,14 @@ def _decoded(data: dict[str, Any]) -> dict[str, Any]:
         "sensitivities": {name: _number(value, math.nan) for name, value in data["sensitivities"].items()},
         "warnings": tuple(map(str, data["warnings"])),
         "report": Report(
-            tuple(Condition(c["name"], c["holds"], _number(c["error"], math.inf), c["detail"]) for c in data["report"])
+            tuple(
+                Condition(c["name"], c["holds"], _number(c["error"], math.inf), c["detail"])
+                for c in data["report"]
+            )
         ),
-        "jumps": tuple(MultiplierJump(j["constraint"], float(j["time"]), float(j["size"])) for j in data["jumps"]),
+        "jumps": tuple(
+            MultiplierJump(j["constraint"], float(j["time"]), float(j["size"])) for j in data["jumps"]
+        ),
         "_trajectory": Trajectory(
             d,
             _curves(data["curves"], names),

@@ -70,7 +70,9 @@ class Trajectory:
             if name in parameters:
                 return trees.evaluate(parameters[name], leaf, np)
             if name in controls:
-                bounds = (trees.evaluate(end, leaf, np) for end in (controls[name].lower, controls[name].upper))
+                bounds = (
+                    trees.evaluate(end, leaf, np) for end in (controls[name].lower, controls[name].upper)
+                )
                 return self._within(name, values[name], *bounds)
             if name in compartments:
                 return self._within(name, values[name], 0.0, np.inf)
@@ -96,7 +98,9 @@ class Trajectory:
         policy = Policy([Stage(end, self.after)], time, np.array(list(self.variables.values())))
         more = replay(system, policy, state)
         series = np.delete(more.curves.series, np.s_[count : system.size], axis=-1)
-        joined = Piecewise(np.r_[self.curves.edges, more.edges[1:]], np.concatenate([self.curves.series, series]))
+        joined = Piecewise(
+            np.r_[self.curves.edges, more.edges[1:]], np.concatenate([self.curves.series, series])
+        )
         return replace(self, curves=joined)
 
 

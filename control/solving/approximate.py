@@ -29,14 +29,25 @@ def approximate(optimizer: Optimizer, system: System, explored: Explored) -> tup
     edges, margins = subdivided(coarse.edges, 2), np.zeros(len(system.orders))
     found = coarse
     for attempt in range(_MOST_TIGHTENINGS + 1):
-        found = sketch(optimizer, system, scaling, found.track, edges, degree=_DEGREE, penalty=explored.penalty, margins=margins)
+        found = sketch(
+            optimizer,
+            system,
+            scaling,
+            found.track,
+            edges,
+            degree=_DEGREE,
+            penalty=explored.penalty,
+            margins=margins,
+        )
         edges = found.edges
         if attempt == 0:
             # Halving the mesh gains at least half of what is left to gain, even at first order.
             floor = found.cost - 2 * abs(found.cost - coarse.cost) - 1e-7 * scaling.cost
         run = _replayed(system, scaling, found)
         contacts = find_contacts(run, TOLERANCE)
-        optimizer.note(f"on {len(edges) - 1} intervals: cost {found.cost:.10g}, breach {contacts.violation:.1e}")
+        optimizer.note(
+            f"on {len(edges) - 1} intervals: cost {found.cost:.10g}, breach {contacts.violation:.1e}"
+        )
         if contacts.violation <= 0.5 * TOLERANCE:
             break
         margins = margins + 1.3 * _excess(run, contacts.scales, edges)
@@ -52,7 +63,10 @@ def _replayed(system: System, scaling: Scaling, found: Sketch) -> Replay:
         Mode(tuple(FREE if off else side for side, off in zip(mode.sides, row, strict=True)), mode.active)
         for mode, row in zip(interval_modes(system, scaling, found), loose, strict=True)
     ]
-    starts = [next(group) for _, group in groupby(zip(found.edges.tolist(), modes, strict=False), key=lambda pair: pair[1])]
+    starts = [
+        next(group)
+        for _, group in groupby(zip(found.edges.tolist(), modes, strict=False), key=lambda pair: pair[1])
+    ]
     return replay(system, policy_of(system, found.track, starts, found.track.end))
 
 
@@ -62,6 +76,10 @@ def _excess(run: Replay, scales: Array, edges: Array) -> Array:
     times = subdivided(edges, 16)
     values = run.curves(times)
     points = system.points(times, values[:, : system.size], values[:, system.size :], run.policy.variables)
-    heights = np.maximum(system.values(points)[1][:-1] / scales[:count], 0).reshape(len(edges) - 1, 16, count).max(axis=1)
+    heights = (
+        np.maximum(system.values(points)[1][:-1] / scales[:count], 0)
+        .reshape(len(edges) - 1, 16, count)
+        .max(axis=1)
+    )
     padded = np.pad(heights, ((1, 1), (0, 0)))
     return np.maximum.reduce([padded[:-2], padded[1:-1], padded[2:]])  # type: ignore[no-any-return]

@@ -53,7 +53,9 @@ class Coordinates:
         for row, k in enumerate(s.relevant):
             x[k] = ca.exp(self.y[row]) if logged[row] else origin[row] + units[0][row] * self.y[row]
             self._per_unit.append(x[k] if logged[row] else units[0][row])
-            initial.append(ca.log(s.initial[k]) if logged[row] else (s.initial[k] - origin[row]) / units[0][row])
+            initial.append(
+                ca.log(s.initial[k]) if logged[row] else (s.initial[k] - origin[row]) / units[0][row]
+            )
         time = self.pace * (self.span[0] * (1 - position) + self.span[1] * position)
         self._symbols, self._values = ca.vertcat(s.t, s.x, s.v), ca.vertcat(time, x, units[2] * self.v)
         self._controls, self._levels = s.u, s.offset + s.span * units[1] * self.w
@@ -62,7 +64,9 @@ class Coordinates:
 
     def scaled(self, expression: SX) -> SX:
         """An expression of the system, in the unknowns."""
-        return ca.substitute(ca.substitute(expression, self._controls, self._levels), self._symbols, self._values)
+        return ca.substitute(
+            ca.substitute(expression, self._controls, self._levels), self._symbols, self._values
+        )
 
 
 def coordinates(system: System, scaling: Scaling) -> Coordinates:
@@ -129,7 +133,9 @@ class Collocation:
         sums = b.variables(*(array[::degree, summed] for array in (guess, lower, upper)))
         self.states[:, summed] = sums[(np.arange(len(guess)) + degree - 1) // degree]
         self.levels, self.time_columns = levels, times
-        self.variables = b.variables(self.guess.variables / scaling.variables, *system.variable_bounds.T / scaling.variables)
+        self.variables = b.variables(
+            self.guess.variables / scaling.variables, *system.variable_bounds.T / scaling.variables
+        )
         spans = np.column_stack([times[self.phase_of], times[self.phase_of + 1]])
         self.columns = np.hstack([self.states, levels, np.tile(self.variables, (len(guess), 1)), spans])
 
@@ -152,13 +158,17 @@ class Collocation:
         if chosen_start:
             self._add_term("initial", lambda: c.y - c.initial, np.array([0]), 1.0, b.rows((1, len(summed))))
 
-    def constrain(self, constraint: int, link: int, nodes: ArrayLike, lower: float, upper: ArrayLike) -> Indices:
+    def constrain(
+        self, constraint: int, link: int, nodes: ArrayLike, lower: float, upper: ArrayLike
+    ) -> Indices:
         """Bound a path constraint, or one of its time derivatives, at some nodes, relative to its scale."""
         system, at = self.system, np.atleast_1d(np.asarray(nodes, dtype=np.intp))
         rows = self.builder.rows(len(at), lower, upper)
         factor = self.scaling.pace**link / self.scaling.constraints[constraint]
         key = ("link", constraint, link, system.orders[constraint])
-        self._add_term(key, lambda: self.coordinates.scaled(system.chain(constraint)[link]), at, factor, rows[:, None])
+        self._add_term(
+            key, lambda: self.coordinates.scaled(system.chain(constraint)[link]), at, factor, rows[:, None]
+        )
         return rows
 
     def add_finals(self, weight: float = 1.0) -> Indices:
@@ -171,7 +181,9 @@ class Collocation:
         b.add(rows[0], self.cost, -1.0)
         b.add_cost(self.cost, weight * COST_WEIGHT)
         last = np.array([len(self.times) - 1])
-        self._add_term("finals", lambda: self.coordinates.scaled(ca.vertcat(s.cost, s.end)), last, 1 / scales, rows[None])
+        self._add_term(
+            "finals", lambda: self.coordinates.scaled(ca.vertcat(s.cost, s.end)), last, 1 / scales, rows[None]
+        )
         return rows[1:]
 
     def track(self, values: Array, *, constant: bool) -> Track:
@@ -202,13 +214,17 @@ class Collocation:
         sums = np.linalg.inv(self.scheme.derivative[:, 1:]) @ slopes
         return (sums - sums[:, -1:]).reshape(len(self.widths) * degree, -1)  # type: ignore[no-any-return]
 
-    def _add_term(self, key: Hashable, make: Callable[[], SX], nodes: Indices, factors: ArrayLike, rows: Indices) -> None:
+    def _add_term(
+        self, key: Hashable, make: Callable[[], SX], nodes: Indices, factors: ArrayLike, rows: Indices
+    ) -> None:
         c = self.coordinates
 
         def function() -> Any:
             expression = ca.densify(make())
             weights = ca.SX.sym("factors", expression.numel())
-            return ca.Function("term", [c.local, ca.vertcat(c.data, weights)], [weights * expression], {"cse": True})
+            return ca.Function(
+                "term", [c.local, ca.vertcat(c.data, weights)], [weights * expression], {"cse": True}
+            )
 
         made = self.system.symbolic.made(("term", key, *self.scaling.logged.tolist()), function)
         data = np.hstack([self.data[nodes], np.broadcast_to(factors, rows.shape)])

@@ -15,7 +15,9 @@ from epiarc.solving.sketch import PENALTY, Sketch, breach_at_start, end_bounds, 
 from epiarc.solving.track import Track, level_bounds
 
 
-def first_sketch(optimizer: Optimizer, system: System, scaling: Scaling, guess: Track, edges: Array) -> Sketch:
+def first_sketch(
+    optimizer: Optimizer, system: System, scaling: Scaling, guess: Track, edges: Array
+) -> Sketch:
     """The optimum on a coarse mesh."""
     if isinstance(optimizer.backend, DynamicBackend) and system.controls:
         program = _program(system, scaling, guess, edges, optimizer.verbose)
@@ -34,9 +36,19 @@ def _program(system: System, scaling: Scaling, guess: Track, edges: Array, verbo
     # An equality is two inequalities.
     twice = paths + np.flatnonzero(system.equalities)
     excess = c.scaled(ca.vertcat(s.path, s.end)) / scaling.constraints
-    ends = ca.vertcat(ca.SX(0, 1), *(excess[k] for k in range(paths, len(system.constraints))), *(-excess[int(k)] for k in twice))
+    ends = ca.vertcat(
+        ca.SX(0, 1),
+        *(excess[k] for k in range(paths, len(system.constraints))),
+        *(-excess[int(k)] for k in twice),
+    )
     paths_only = ca.vertcat(ca.SX(0, 1), *(excess[k] for k in range(paths)))
-    outputs = [c.pace * c.span[1] * c.rates, c.initial, paths_only, ends, COST_WEIGHT * c.scaled(s.cost) / scaling.cost]
+    outputs = [
+        c.pace * c.span[1] * c.rates,
+        c.initial,
+        paths_only,
+        ends,
+        COST_WEIGHT * c.scaled(s.cost) / scaling.cost,
+    ]
     inputs = [c.y, c.w, ca.vertcat(c.v, c.span[1]), c.data[0], c.data[1:]]
     function = ca.Function("dynamic", inputs, ca.substitute(outputs, [c.span[0]], [ca.SX(0)]))
 
@@ -47,7 +59,10 @@ def _program(system: System, scaling: Scaling, guess: Track, edges: Array, verbo
     data[:, tables + 1] = 0
     levels = guess.levels((edges[1:] + edges[:-1]) / 2)
     lower, upper = level_bounds(system)
-    constants = [np.r_[guess.variables, edges[-1]], *np.vstack([system.variable_bounds, end_bounds(system, edges[-1])]).T]
+    constants = [
+        np.r_[guess.variables, edges[-1]],
+        *np.vstack([system.variable_bounds, end_bounds(system, edges[-1])]).T,
+    ]
     prices = penalties(system, PENALTY)
     return DynamicProgram(
         function,
@@ -62,14 +77,13 @@ def _program(system: System, scaling: Scaling, guess: Track, edges: Array, verbo
 
 
 def _sketch(system: System, scaling: Scaling, program: DynamicProgram, optimum: DynamicOptimum) -> Sketch:
-    y, steps = optimum.states, np.diff(program.positions)[:, None]
-    at_ends = y[1:].T, optimum.controls.T, optimum.constants, program.positions[None, 1:], program.data[1:].T
-    slopes = np.array(program.function(*at_ends)[0]).T
-    stencil = np.stack([y[:-1], (y[:-1] + 3 * y[1:] - steps * slopes) / 4, y[1:]], axis=1)
-    positions = np.array([-1.0, 0.0, 1.0])
+    positions, degree = 2 * optimum.nodes - 1, len(optimum.nodes) - 1
+    stencil = optimum.states[degree * np.arange(len(optimum.controls))[:, None] + np.arange(degree + 1)]
     edges = program.positions * optimum.constants[-1] * scaling.pace
     track = Track(
-        Piecewise.through(edges, np.where(scaling.logged, stencil, scaling.origin + scaling.states * stencil), positions),
+        Piecewise.through(
+            edges, np.where(scaling.logged, stencil, scaling.origin + scaling.states * stencil), positions
+        ),
         scaling.logged,
         Piecewise(edges, (optimum.controls * scaling.levels)[:, None]),
         np.clip(optimum.constants[:-1] * scaling.variables, *system.variable_bounds.T),
@@ -77,4 +91,6 @@ def _sketch(system: System, scaling: Scaling, program: DynamicProgram, optimum: 
     slack, paths = optimum.slack[: len(system.constraints)].copy(), len(system.orders)
     slack[paths:][system.equalities] += optimum.slack[len(system.constraints) :]
     cost = float(system.values(track.points(system, edges[-1]))[0][0])
-    return Sketch(track, cost, np.maximum(slack, breach_at_start(system, scaling, track)), spread(edges, positions[1:]))
+    return Sketch(
+        track, cost, np.maximum(slack, breach_at_start(system, scaling, track)), spread(edges, positions[1:])
+    )

@@ -76,5 +76,7 @@ def _explore_once(optimizer: Optimizer, system: System, horizon: float | None) -
 def _far(system: System, scaling: Scaling, found: Sketch, guess: Track) -> bool:
     edges = found.edges
     ours = scaled_states(system, scaling, found.track.states(system, edges))
-    steps = np.abs(np.diff(ours, axis=0)) * np.where(scaling.logged, 0.25 * (ours[1:] > ours.max(axis=0) - 5), 1)
+    steps = np.abs(np.diff(ours, axis=0)) * np.where(
+        scaling.logged, 0.25 * (ours[1:] > ours.max(axis=0) - 5), 1
+    )
     return bool(steps.max() > 0.35 or not 0.5 < found.track.end / guess.end < 2)

@@ -21,7 +21,9 @@ def least_breach(optimizer: Optimizer, system: System, scaling: Scaling, start: 
         optimizer.note(f"the least breach is {breach:.3g} on {len(found.edges) - 1} intervals")
         if breach <= KEPT:
             break
-        found = sketch(optimizer, system, scaling, found.track, finer(system, scaling, found), degree=4, penalty=np.inf)
+        found = sketch(
+            optimizer, system, scaling, found.track, finer(system, scaling, found), degree=4, penalty=np.inf
+        )
         if abs(found.slack.max() - breach) < 0.05 * breach:
             break
     return found
@@ -32,7 +34,9 @@ def finer(system: System, scaling: Scaling, found: Sketch) -> Array:
     edges = found.edges
     if len(edges) > _MOST_INTERVALS:
         return edges
-    binding = (found.heights(system, scaling).max(axis=1) - found.slack[: len(system.orders)] > -1e-5).any(axis=1)
+    binding = (found.heights(system, scaling).max(axis=1) - found.slack[: len(system.orders)] > -1e-5).any(
+        axis=1
+    )
     jumps = (np.abs(np.diff(found.levels, axis=0)) > 0.3 * scaling.levels).any(axis=1)
     if binding.sum() + jumps.sum() > 12:
         return subdivided(edges, 1 + (binding | np.r_[jumps, False] | np.r_[False, jumps]))

@@ -29,7 +29,9 @@ def first_variables(system: System) -> Array:
     """Each variable between its bounds, or else near zero."""
     lower, upper = system.variable_bounds.T
     with np.errstate(invalid="ignore"):
-        return np.where(np.isfinite(upper - lower), (lower + upper) / 2, np.clip(0.0, lower + 0.5, upper - 0.5))
+        return np.where(
+            np.isfinite(upper - lower), (lower + upper) / 2, np.clip(0.0, lower + 0.5, upper - 0.5)
+        )
 
 
 def check_start(system: System) -> None:
@@ -37,20 +39,28 @@ def check_start(system: System) -> None:
     d, e = system.declaration, system.model.equations
     members = [(m.name, m.rate) for m in d.flows + d.derivatives]  # type: ignore[operator]
     members += [(c.name, c.excess) for c in d.path_constraints]
-    members += [(name, node[1]) for node in e.integrals for name, tree in d.formulas() if repr(node) in repr(tree)]
+    members += [
+        (name, node[1]) for node in e.integrals for name, tree in d.formulas() if repr(node) in repr(tree)
+    ]
     evaluate = system.symbolic.evaluator("members", lambda: [e.column(tree for _, tree in members)])
     variables = first_variables(system)
     point = system.points(0.0, system.initial(variables), 0, variables)
     lower, upper = system.values(point)[3:]
     with np.errstate(invalid="ignore"):
-        inside = np.where(np.isfinite(upper - lower), (lower + upper) / 2, np.clip(0.5, lower + 0.5, upper - 0.5))
+        inside = np.where(
+            np.isfinite(upper - lower), (lower + upper) / 2, np.clip(0.5, lower + 0.5, upper - 0.5)
+        )
     values = evaluate.vectors(system.points(0.0, point[1 : 1 + system.size], inside, variables))[0]
     for (name, _), value in zip(members, values, strict=True):
         if not math.isfinite(value):
-            raise ModelError(f"{d.name}.{name} is {value} at the start. Look for a division by zero, or a log or sqrt.")
+            raise ModelError(
+                f"{d.name}.{name} is {value} at the start. Look for a division by zero, or a log or sqrt."
+            )
 
 
-def guess_tracks(system: System, horizon: float | None = None, variables: Array | None = None) -> tuple[Track, Track]:
+def guess_tracks(
+    system: System, horizon: float | None = None, variables: Array | None = None
+) -> tuple[Track, Track]:
     """The guess, and a run with the controls halfway out, which shows how far they can move things."""
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
@@ -99,7 +109,9 @@ class _Simulation:
             horizon = self._lasting()
         end = horizon or self.default
         # Much happens early in a long run.
-        times = np.union1d(np.linspace(0, end, 2 * _SAMPLES), np.linspace(0, min(end, 40 * self.pace), _SAMPLES))
+        times = np.union1d(
+            np.linspace(0, end, 2 * _SAMPLES), np.linspace(0, min(end, 40 * self.pace), _SAMPLES)
+        )
         times = times[np.r_[np.diff(times) > 1e-9 * end, True]]
         states = self._run(self.start, times)
         return Track.joining(system, times, states, self._controls(times, states)[0], self.variables)
@@ -118,8 +130,12 @@ class _Simulation:
             self.point[len(self.point) - 3 - len(constants) : -3] = constants
             inside = (begin < times) & (times <= end)
             span = np.r_[begin, times[inside], end]
-            found, info = odeint(self.rates, state, span, rtol=1e-6, atol=self.floor, mxstep=2000, full_output=True)
-            good = np.logical_and.accumulate(np.r_[True, info["tcur"] >= span[1:]] & (np.abs(found) < 1e30).all(axis=1))
+            found, info = odeint(
+                self.rates, state, span, rtol=1e-6, atol=self.floor, mxstep=2000, full_output=True
+            )
+            good = np.logical_and.accumulate(
+                np.r_[True, info["tcur"] >= span[1:]] & (np.abs(found) < 1e30).all(axis=1)
+            )
             found[~good] = found[good][-1]
             self.evaluations += int(info["nfe"][good[1:]].max(initial=0))
             states[inside], state = found[1:-1], found[-1]
@@ -136,7 +152,9 @@ class _Simulation:
             change = np.abs(np.diff(states[:, s.dynamic], axis=0))
             travelled = np.cumsum((change / np.maximum(change.sum(axis=0), 1e-300)).sum(axis=1))
             quiet = times[np.searchsorted(travelled, 0.97 * travelled[-1]) + 1]
-            growing = (s.positive & (states[-1] > 1.01 * states[-_SAMPLES // 4]) & (states[-1] > 1e3 * self.floor))[s.dynamic]
+            growing = (
+                s.positive & (states[-1] > 1.01 * states[-_SAMPLES // 4]) & (states[-1] > 1e3 * self.floor)
+            )[s.dynamic]
             if max(busy, quiet) < 0.7 * times[-1] and not growing.any():
                 return float(max(1.1 * busy + 15 * self.pace, quiet))
             if self.evaluations > _MOST_EVALUATIONS:
@@ -160,7 +178,10 @@ def _feedback(system: System) -> tuple[Any, Evaluator]:
     for c, order in enumerate(system.orders):
         if 0 < order < HIGHEST_ORDER:
             links = enumerate(system.chain(c))
-            barrier = sum(math.comb(order, k) * (rate * (3 if order == 1 else 1)) ** (order - k) * link for k, link in links)
+            barrier = sum(
+                math.comb(order, k) * (rate * (3 if order == 1 else 1)) ** (order - k) * link
+                for k, link in links
+            )
             excess, slopes = (ca.substitute(term, s.u, rest) for term in (barrier, ca.gradient(barrier, s.u)))
             reach = -ca.sum1(ca.fmin(slopes * up, slopes * down))
             needed = steer * ca.if_else(reach > 0, ca.fmax(excess, 0) / reach, 0)
@@ -170,4 +191,6 @@ def _feedback(system: System) -> tuple[Any, Evaluator]:
     controls = rest + ca.fmin(falls, limits[0]) * down + ca.fmin(rises, limits[1]) * up
     controls = ca.if_else(least > 0, rest + least * outward, controls)
     inputs = ca.vertcat(s.point, rate, least, steer)
-    return Evaluator(inputs, [ca.substitute(s.rates, s.u, controls)]).function, Evaluator(inputs, [controls, effort])
+    return Evaluator(inputs, [ca.substitute(s.rates, s.u, controls)]).function, Evaluator(
+        inputs, [controls, effort]
+    )

@@ -35,7 +35,9 @@ def lasts(system: System, scaling: Scaling, sketch: Sketch) -> bool:
     late = sketch.nodes[sketch.nodes[:, -1] > 0.97 * track.end]
     effort = np.abs(track.controls(system, late[:, 0]) - run.controls[0, 0]) / scaling.levels
     kept = heights.max(initial=-1.0) <= 1e-6 + sketch.slack[: len(system.orders)].max(initial=0.0)
-    return bool(run.settled and kept and np.ptp(finals, axis=0).max() < 1e-3 and effort.max(initial=0.0) < 1e-3)
+    return bool(
+        run.settled and kept and np.ptp(finals, axis=0).max() < 1e-3 and effort.max(initial=0.0) < 1e-3
+    )
 
 
 def trimmed(system: System, scaling: Scaling, track: Track, structure: Structure) -> Structure:

@@ -24,7 +24,9 @@ class Continuity(NamedTuple):
     loose: bool
 
 
-def continuity(before: Mode, after: Mode, leverage: Array, orders: Sequence[int], affine: Sequence[bool]) -> Continuity | None:
+def continuity(
+    before: Mode, after: Mode, leverage: Array, orders: Sequence[int], affine: Sequence[bool]
+) -> Continuity | None:
     """The control whose continuity fixes a junction, or None if the optimiser should."""
     control = _continuous_control(before, after, leverage, orders, affine)
     if control is None:
@@ -32,12 +34,16 @@ def continuity(before: Mode, after: Mode, leverage: Array, orders: Sequence[int]
     return Continuity(control, any(len(mode.free) > len(mode.active) for mode in (before, after)))
 
 
-def _continuous_control(before: Mode, after: Mode, leverage: Array, orders: Sequence[int], affine: Sequence[bool]) -> int | None:
+def _continuous_control(
+    before: Mode, after: Mode, leverage: Array, orders: Sequence[int], affine: Sequence[bool]
+) -> int | None:
     changed = [j for j, (old, new) in enumerate(zip(before.sides, after.sides, strict=True)) if old != new]
     entered, left = set(after.active) - set(before.active), set(before.active) - set(after.active)
     if any(FREE not in (before.sides[j], after.sides[j]) for j in changed):
         return None
-    if any(sum(affine[j] for j in mode.free) > len(mode.active) for mode in (before, after)) and any(affine[j] for j in changed):
+    if any(sum(affine[j] for j in mode.free) > len(mode.active) for mode in (before, after)) and any(
+        affine[j] for j in changed
+    ):
         return None
     reaches_state = any(orders[c] for c in entered)
     if reaches_state and len(before.free) == len(before.active):

@@ -23,7 +23,9 @@ def first_mesh(system: System, scaling: Scaling, guess: Track) -> Array:
     levels = guess.levels(times)
     resting = np.all(np.abs(levels - levels[-1]) <= 1e-9 * scaling.levels, axis=1)
     events = middles[resting[1:] != resting[:-1]]
-    density = np.maximum(_speed(system, scaling, guess, times, logs=1.2, others=8.0), _FEWEST / 1.5 / guess.end)
+    density = np.maximum(
+        _speed(system, scaling, guess, times, logs=1.2, others=8.0), _FEWEST / 1.5 / guess.end
+    )
     if len(events):
         distance = np.abs(middles[:, None] - events).min(axis=1)
         density = np.maximum(density, 1 / (0.3 * scaling.pace + 0.15 * distance))
@@ -55,7 +57,9 @@ def subdivided(edges: Array, parts: ArrayLike) -> Array:
     return np.interp(np.arange(marks[-1] + 1), marks, edges)
 
 
-def phase_mesh(system: System, scaling: Scaling, guess: Track, start: float, end: float, *, held: bool) -> Array:
+def phase_mesh(
+    system: System, scaling: Scaling, guess: Track, start: float, end: float, *, held: bool
+) -> Array:
     """Fractions of a phase, for polynomials of high degree. A phase `held` on a boundary has no transient."""
     times = np.linspace(start, end, 41)
     density = _speed(system, scaling, guess, times, logs=0.4, others=2.5)
@@ -63,7 +67,9 @@ def phase_mesh(system: System, scaling: Scaling, guess: Track, start: float, end
         density = np.maximum(density, 1 / (2.5 * scaling.pace + 0.5 * (times[1:] - start)))
     if _oscillates(system):
         density = np.maximum(density, 0.06 / scaling.pace)
-    return _equidistributed(np.linspace(0, 1, len(times)), (density + 0.3 / (end - start)) * np.diff(times), 1, 60)
+    return _equidistributed(
+        np.linspace(0, 1, len(times)), (density + 0.3 / (end - start)) * np.diff(times), 1, 60
+    )
 
 
 def _speed(system: System, scaling: Scaling, track: Track, times: Array, logs: float, others: float) -> Array:

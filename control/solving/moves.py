@@ -19,7 +19,9 @@ def retimed(structure: Structure, nodes: Sequence[Node], times: Array) -> Struct
     return Structure.of(structure.modes, arcs, touches)
 
 
-def without_vanishing(structure: Structure, nodes: Sequence[Node], solved: Solved, crossed: set[float]) -> Structure:
+def without_vanishing(
+    structure: Structure, nodes: Sequence[Node], solved: Solved, crossed: set[float]
+) -> Structure:
     """Close each vanishing phase, or let its two ends pass each other.
 
     `crossed` collects the knots that have been passed. Whatever comes back to one stays on it.
@@ -54,20 +56,28 @@ def crossings(nodes: Sequence[Node], solved: Solved, sizes: Array) -> tuple[Arra
             sides = []
             for index, position in ((piece - 1, 1.0), (piece, -1.0)):
                 series, width = levels.series[index, :, j], levels.edges[index + 1] - levels.edges[index]
-                sides.append([chebyshev.chebval(position, s) for s in (series, chebyshev.chebder(series) * 2 / width)])
+                sides.append(
+                    [chebyshev.chebval(position, s) for s in (series, chebyshev.chebder(series) * 2 / width)]
+                )
             jump, slope = np.subtract(*sides)
             largest = max(largest, abs(jump) / sizes[j])
             before, after = events[events < times[k]].max(), events[events > times[k]].min()
             wanted = times[k] - jump / slope if slope else times[k]
             # An arc that the step would more than use up is closed; otherwise it keeps some length.
-            if not 2 * before - times[k] < wanted < 2 * after - times[k] and min(after - times[k], times[k] - before) < 0.02 * (after - before):
+            if not 2 * before - times[k] < wanted < 2 * after - times[k] and min(
+                after - times[k], times[k] - before
+            ) < 0.02 * (after - before):
                 times[k] = np.clip(wanted, before, after)
             else:
-                times[k] = np.clip(wanted, times[k] - 0.45 * (times[k] - before), times[k] + 0.45 * (after - times[k]))
+                times[k] = np.clip(
+                    wanted, times[k] - 0.45 * (times[k] - before), times[k] + 0.45 * (after - times[k])
+                )
     return times, largest
 
 
 def without_idle_touches(structure: Structure, heights: Array) -> Structure:
     """Drop the touches that stay clear of their constraint. `heights` has a row for each touch."""
-    kept = (touch for touch, row in zip(structure.touches, heights, strict=True) if row[touch.constraint] > -1e-6)
+    kept = (
+        touch for touch, row in zip(structure.touches, heights, strict=True) if row[touch.constraint] > -1e-6
+    )
     return replace(structure, touches=tuple(kept))

@@ -30,7 +30,9 @@ class Optimizer:
         except Exception as error:
             raise SolverError(f"The backend {name!r} failed: {type(error).__name__}: {error}") from error
         if not isinstance(optimum, Optimum) or np.size(optimum.values) != len(program.guess):
-            raise SolverError(f"The backend {name!r} must return an Optimum with one value for each variable.")
+            raise SolverError(
+                f"The backend {name!r} must return an Optimum with one value for each variable."
+            )
         values = np.asarray(optimum.values, dtype=float).ravel()
         if not np.isfinite(values).all():
             raise SolverError(f"The backend {name!r} returned values that are not finite.")

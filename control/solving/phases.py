@@ -50,7 +50,9 @@ def nodes_of(system: System, structure: Structure, guess: Track) -> list[Node]:
     for k, time in enumerate(switches):
         if not (nodes[time].knot or nodes[time].touches):
             before, after = structure.modes[k : k + 2]
-            nodes[time].continuity = continuity(before, after, leverage[k], system.orders, system.symbolic.affine)
+            nodes[time].continuity = continuity(
+                before, after, leverage[k], system.orders, system.symbolic.affine
+            )
     return sorted(nodes.values(), key=lambda node: node.time)
 
 
@@ -72,10 +74,11 @@ def solve_phases(
     modes: Sequence[Mode],
     meshes: Sequence[Array],
     terms: int,
+    degree: int = DEGREE,
 ) -> Solved:
     """`terms` is the length of the polynomial that stands for a singular control on each phase."""
     times = np.array([node.time for node in nodes])
-    c = Collocation(system, scaling, Grid(times, meshes, DEGREE), guess)
+    c = Collocation(system, scaling, Grid(times, meshes, degree), guess)
     b = c.builder
     levels = _levels(c, modes, terms)
 
@@ -105,7 +108,7 @@ def solve_phases(
         if node.continuity and not node.continuity.loose:
             j, row, at = node.continuity.control, b.rows(1), c.junctions[k]
             b.add(row, levels[at, j], 1.0)
-            b.add(row, levels[at + 1 : at + 1 + DEGREE, j], -c.scheme.to_start)
+            b.add(row, levels[at + 1 : at + 1 + degree, j], -c.scheme.to_start)
 
     values = optimizer.optimize(b, near=True, tolerance=max(1e-2 * optimizer.tolerance, 1e-12))
     found = np.where(lower == upper, times, values[columns] * scaling.pace)
@@ -121,13 +124,18 @@ def _levels(c: Collocation, modes: Sequence[Mode], terms: int) -> Indices:
     sides = np.array([mode.sides for mode in modes]).reshape(len(modes), -1)[c.phase_of]
     least, most = level_bounds(system) / c.scaling.levels
     room = 0.3 * np.where(np.isfinite(most - least), most - least, 1.0)
-    lower, upper = (np.where(sides == FREE, end, np.where(sides == LOWER, least, most)) for end in (least - room, most + room))
+    lower, upper = (
+        np.where(sides == FREE, end, np.where(sides == LOWER, least, most))
+        for end in (least - room, most + room)
+    )
     guess = c.guess.levels(c.inside) / c.scaling.levels
     singular = []
     for k, mode in enumerate(modes):
         if sum(affine[j] for j in mode.free) > 0 and len(mode.free) > len(mode.active):
             at = np.arange(c.junctions[k] + 1, c.junctions[k + 1] + 1)
-            leverage = np.abs(system.leverage(c.guess.points(system, c.inside[at]))).mean(axis=0) * c.scaling.levels
+            leverage = (
+                np.abs(system.leverage(c.guess.points(system, c.inside[at]))).mean(axis=0) * c.scaling.levels
+            )
             held = holders(mode, leverage, affine).values()
             singular += [(k, at, j) for j in mode.free if affine[j] and j not in held]
     for _, at, j in singular:
@@ -145,7 +153,9 @@ def _levels(c: Collocation, modes: Sequence[Mode], terms: int) -> Indices:
     return levels
 
 
-def _path_constraint(c: Collocation, k: int, nodes: Sequence[Node], modes: Sequence[Mode], heights: Array) -> None:
+def _path_constraint(
+    c: Collocation, k: int, nodes: Sequence[Node], modes: Sequence[Mode], heights: Array
+) -> None:
     order = c.system.orders[k]
     riding = np.array([k in mode.active for mode in modes])
     on_boundary = riding[c.phase_of]

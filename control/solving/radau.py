@@ -28,7 +28,10 @@ def radau(degree: int) -> Radau:
     """The scheme with this many nodes, whose order is twice that, less one."""
     roots = np.sort(legendre.legroots([0] * (degree - 1) + [-1, 1]).real)
     roots[-1] = 1.0
-    fit, fit_with_start = np.linalg.inv(basis(roots, degree)), np.linalg.inv(basis(np.r_[-1, roots], degree + 1))
+    fit, fit_with_start = (
+        np.linalg.inv(basis(roots, degree)),
+        np.linalg.inv(basis(np.r_[-1, roots], degree + 1)),
+    )
     weights = chebyshev.chebval(1.0, chebyshev.chebint(fit, lbnd=-1)) / 2
     derivative = 2 * basis(roots, degree) @ chebyshev.chebder(fit_with_start)
     return Radau((roots + 1) / 2, weights, derivative, basis(-1.0, degree) @ fit)

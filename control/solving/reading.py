@@ -26,7 +26,9 @@ def sides_of(system: System, scaling: Scaling, sketch: Sketch) -> NDArray[np.int
     """Whether each control is at a bound on each interval."""
     lower, upper = level_bounds(system)
     near = np.maximum(1e-4 * np.abs(sketch.levels).max(axis=0), 1e-5 * scaling.levels)
-    sides = np.where(sketch.levels - lower <= near, LOWER, np.where(upper - sketch.levels <= near, UPPER, FREE))
+    sides = np.where(
+        sketch.levels - lower <= near, LOWER, np.where(upper - sketch.levels <= near, UPPER, FREE)
+    )
     # Where moving bounds meet, the level means nothing.
     room = np.diff(system.values(sketch.track.points(system, sketch.nodes))[3:], axis=0)[0].max(axis=1)
     return np.where(room > 0, sides, LOWER)
@@ -92,7 +94,11 @@ class _Reader:
                 continue
             before = sides[first - 1] if first else -sides[min(last, len(sides) - 1)]
             after = sides[last] if last < len(sides) else -before
-            if FREE in (before, after) or not has_bound(self.system, j, -before) or not has_bound(self.system, j, before):
+            if (
+                FREE in (before, after)
+                or not has_bound(self.system, j, -before)
+                or not has_bound(self.system, j, before)
+            ):
                 continue
             base, other = self.bounds[before][j], self.bounds[-before][j]
             edges = self.edges[first : last + 1]
@@ -120,7 +126,9 @@ class _Reader:
         others = np.delete(self.sides[first:last], j, axis=1)
         for c in np.flatnonzero(self.touching[first:last].any(axis=0)):
             effects = np.abs(self.leverage[first, c])
-            if effects[j] <= 1e-9 * effects.max() or np.any((others == FREE).all(axis=0) & (np.delete(effects, j) > 0)):
+            if effects[j] <= 1e-9 * effects.max() or np.any(
+                (others == FREE).all(axis=0) & (np.delete(effects, j) > 0)
+            ):
                 continue
             neighbours = self.sides[[max(first - 1, 0), min(last, len(self.sides) - 1)], j]
             if self.system.orders[c] < 2 or np.all(neighbours == self.helpful(first, c, j)):
@@ -143,7 +151,9 @@ class _Reader:
     def absorbed(self, modes: list[Mode]) -> list[Mode]:
         """Give the intervals in which one arc blurs into the next to those arcs."""
         runs = [(mode, len(list(group))) for mode, group in groupby(modes)]
-        blurred = [size <= _BLUR and sum(self.affine[j] for j in mode.free) > len(mode.active) for mode, size in runs]
+        blurred = [
+            size <= _BLUR and sum(self.affine[j] for j in mode.free) > len(mode.active) for mode, size in runs
+        ]
         result: list[Mode] = []
         for k, (mode, size) in enumerate(runs):
             before = result[-1] if result else None
@@ -199,7 +209,10 @@ class _Reader:
             first, last = np.searchsorted(self.edges[1:-1], [start, end])
             for c, j in holders(mode, self.leverage[first], self.affine).items():
                 helpful = self.helpful(first, c, j)
-                entered, left = (0 <= n < len(structure.modes) and structure.modes[n].sides[j] == -helpful for n in (k - 1, k + 1))
+                entered, left = (
+                    0 <= n < len(structure.modes) and structure.modes[n].sides[j] == -helpful
+                    for n in (k - 1, k + 1)
+                )
                 width = min(self.edges[first + 1] - self.edges[first], (end - start) / 3)
                 if not self.affine[j] and entered and self.system.orders[c] and len(mode.free) == 1:
                     result = result.changed(start - width / 2, start, lambda old, j=j: old.with_side(j, FREE))  # type: ignore[misc]
@@ -211,12 +224,16 @@ class _Reader:
                     result = self._last_pulse(result, structure.times[k : k + 3], c, j, helpful)
         return result
 
-    def _last_pulse(self, structure: Structure, times: tuple[float, ...], c: int, j: int, helpful: int) -> Structure:
+    def _last_pulse(
+        self, structure: Structure, times: tuple[float, ...], c: int, j: int, helpful: int
+    ) -> Structure:
         start, end, following = times
         later = [time for time, other in structure.touches if other == c and end < time <= following]
         # Near the end of the arc the optimum is self-similar, which gives these proportions.
         lead = min(2 * self.scaling.pace, (end - start) / 3)
-        leave, touch = (max(end - (later[0] - end) / 8, end - lead), later[0]) if later else (end - lead, end + lead / 2)
+        leave, touch = (
+            (max(end - (later[0] - end) / 8, end - lead), later[0]) if later else (end - lead, end + lead / 2)
+        )
         level = self.sketch.track.levels(leave - lead / 2)[j]
         share = (level - self.bounds[-helpful][j]) / (self.bounds[helpful][j] - level)
         width = (touch - leave) * float(np.clip(np.nan_to_num(share / 4), 1e-4, 0.1))

@@ -53,7 +53,12 @@ class Candidate:
 class Refiner:
     def __init__(self, optimizer: Optimizer, system: System, scaling: Scaling, seed: Seed):
         self.optimizer, self.system, self.scaling = optimizer, system, scaling
-        self.structure, self.track, self.meshes, self.terms = seed.structure, seed.track, seed.meshes, seed.terms
+        self.structure, self.track, self.meshes, self.terms = (
+            seed.structure,
+            seed.track,
+            seed.meshes,
+            seed.terms,
+        )
         self.crossed: set[float] = set()
         self.tried: Counter[object] = Counter()
         # Times at which something went wrong, where a finer sketch should look.
@@ -80,7 +85,9 @@ class Refiner:
             if self._lengthen(run):
                 continue
             # A finer mesh cannot beat the precision of the backend, so it is tried only while it helps.
-            rough = mismatch > self.optimizer.tolerance and (mismatch < 0.3 * mismatch_before or mismatch > 1e-7)
+            rough = mismatch > self.optimizer.tolerance and (
+                mismatch < 0.3 * mismatch_before or mismatch > 1e-7
+            )
             if rough and splits < 6 and self._split(solved):
                 splits, mismatch_before = splits + 1, mismatch
                 continue
@@ -102,7 +109,9 @@ class Refiner:
                 for mode, start, end in zip(modes, times, times[1:], strict=False)
             )
         self.optimizer.note(f"refining {self.structure.describe()} on {self._intervals()} intervals")
-        return solve_phases(self.optimizer, self.system, self.scaling, self.track, nodes, modes, self.meshes, self.terms)
+        return solve_phases(
+            self.optimizer, self.system, self.scaling, self.track, nodes, modes, self.meshes, self.terms
+        )
 
     def _settle(self, nodes: list[Node], solved: Solved) -> bool:
         """Take over the solved times. False if phases vanished or junctions moved, so that another solve is due."""
@@ -151,7 +160,9 @@ class Refiner:
     def _improve(self, verdict: Verdict, solved: Solved) -> bool:
         failures = {condition.name: condition.error for condition in verdict.report.failures}
         affine, worst = self.system.symbolic.affine, max(failures.values())
-        singular = any(sum(affine[j] for j in m.free) > 0 and len(m.free) > len(m.active) for m in self.structure.modes)
+        singular = any(
+            sum(affine[j] for j in m.free) > 0 and len(m.free) > len(m.active) for m in self.structure.modes
+        )
         wrong_sign = max((fault.size for fault in verdict.faults), default=0.0)
         if STATIONARY in failures and wrong_sign < 30 * failures[STATIONARY]:
             if singular and self.terms < _MOST_TERMS:
@@ -188,7 +199,9 @@ class Refiner:
 
     def _policy(self) -> Policy:
         pairs = zip(self.structure.modes, self.structure.times, strict=False)
-        return policy_of(self.system, self.track, [(start, mode) for mode, start in pairs], self.structure.end)
+        return policy_of(
+            self.system, self.track, [(start, mode) for mode, start in pairs], self.structure.end
+        )
 
     def _mismatch(self, run: Replay) -> float:
         """The largest difference between the collocation's states and the replay's, in scaled units."""
@@ -200,7 +213,9 @@ class Refiner:
         return float((np.abs(ours - replayed) * weights).max())
 
     def _candidate(self, verdict: Verdict, solved: Solved, mismatch: float) -> Candidate:
-        error = abs(verdict.cost - solved.cost) + max(mismatch, verdict.contacts.violation) * self.scaling.cost
+        error = (
+            abs(verdict.cost - solved.cost) + max(mismatch, verdict.contacts.violation) * self.scaling.cost
+        )
         return Candidate(verdict, error, Seed(self.structure, self.track, self.meshes, self.terms))
 
 
@@ -209,7 +224,11 @@ def policy_of(system: System, track: Track, starts: list[tuple[float, Mode]], en
     controls, stages = system.declaration.controls, []
     for start, mode in starts:
         laws = tuple(
-            law_of(system, track, j) if side == FREE else controls[j].lower if side == LOWER else controls[j].upper
+            law_of(system, track, j)
+            if side == FREE
+            else controls[j].lower
+            if side == LOWER
+            else controls[j].upper
             for j, side in enumerate(mode.sides)
         )
         stages.append(Stage(start, laws, track.levels.edges if mode.free else (), mode.active))

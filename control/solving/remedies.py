@@ -63,7 +63,9 @@ def _levers(system: System, least: Sketch, worst: int) -> dict[str, int]:
         slopes[0] *= np.sign(values[0, 0])
     moving = {member.name for member in d.states + d.controls}  # type: ignore[operator]
     # These are read as numbers before any program is built.
-    early = {name for v in [*d.variables, d.horizon] for end in (v.lower, v.upper) for name in trees.names(end)}  # type: ignore[attr-defined]
+    early = {
+        name for v in [*d.variables, d.horizon] for end in (v.lower, v.upper) for name in trees.names(end)
+    }  # type: ignore[attr-defined]
     sides = [side for c in system.constraints for side in (c.left, c.right)]
     bounding = {name for side in sides if not trees.names(side) & moving for name in trees.names(side)}
     bounding |= {name for u in d.controls for end in (u.lower, u.upper) for name in trees.names(end)}
@@ -72,7 +74,9 @@ def _levers(system: System, least: Sketch, worst: int) -> dict[str, int]:
     levers: dict[str, int] = {}
     for row, slope_row in enumerate(slopes):
         for p, slope in zip(d.parameters, slope_row, strict=False):
-            named = p.name in bounding or (row == 0 and not any(slope_row[k] for k, q in enumerate(d.parameters) if q.name in bounding))
+            named = p.name in bounding or (
+                row == 0 and not any(slope_row[k] for k, q in enumerate(d.parameters) if q.name in bounding)
+            )
             if slope and named and not isinstance(p.value, tuple) and p.name not in early:
                 levers.setdefault(p.name, -1 if slope > 0 else 1)
     return levers

@@ -18,9 +18,14 @@ def mend_breach(structure: Structure, run: Replay, contacts: Contacts, above: fl
     controls, mended = run.controls.reshape(len(times), -1), structure
     for j, name in enumerate(system.controls):
         if contacts.breaches[name] > above:
-            for side, excess in ((LOWER, lower[:, j] - controls[:, j]), (UPPER, controls[:, j] - upper[:, j])):
+            for side, excess in (
+                (LOWER, lower[:, j] - controls[:, j]),
+                (UPPER, controls[:, j] - upper[:, j]),
+            ):
                 if excess.max() > 0:
-                    mended = mended.at_bound(*_positive_stretch(times, excess, times[excess.argmax()]), j, side)
+                    mended = mended.at_bound(
+                        *_positive_stretch(times, excess, times[excess.argmax()]), j, side
+                    )
     if mended != structure:
         return mended
     for c in range(len(system.orders)):
@@ -80,7 +85,11 @@ def _hold(structure: Structure, run: Replay, peak: Peak, start: float, end: floa
 
 
 def _riding(mode: Mode, constraint: int) -> Mode:
-    return Mode(mode.sides, tuple(sorted({*mode.active, constraint}))) if len(mode.free) > len(mode.active) else mode
+    return (
+        Mode(mode.sides, tuple(sorted({*mode.active, constraint})))
+        if len(mode.free) > len(mode.active)
+        else mode
+    )
 
 
 def _switch(structure: Structure, run: Replay, fault: Fault) -> Structure:

@@ -102,7 +102,10 @@ def sketch(
 def breach_at_start(system: System, scaling: Scaling, guess: Track) -> Array:
     """The slack that each constraint needs whatever is chosen, because the start already breaks it."""
     path = system.values(system.points(0.0, system.initial(guess.variables), 0, guess.variables))[1]
-    given = [path[c] if order and not system.chosen_at_start(c, 0) else 0.0 for c, order in enumerate(system.orders)]
+    given = [
+        path[c] if order and not system.chosen_at_start(c, 0) else 0.0
+        for c, order in enumerate(system.orders)
+    ]
     return np.maximum(np.r_[given, np.zeros(len(system.equalities))], 0) / scaling.constraints
 
 

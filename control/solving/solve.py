@@ -56,13 +56,21 @@ def solve(
     optimizer = Optimizer(resolve(backend), tolerance or DEFAULT_TOLERANCE, verbose)
     system = System(compile_problem(problem))
     if not (system.controls or len(system.variable_bounds) or system.declaration.horizon.free):
-        raise ModelError(f"{system.declaration.name} leaves nothing to choose. Declare a Control or a Variable.")
+        raise ModelError(
+            f"{system.declaration.name} leaves nothing to choose. Declare a Control or a Variable."
+        )
     check_start(system)
     with np.errstate(all="ignore"):
         best = (guess and _from_guess(optimizer, system, guess)) or _from_nothing(optimizer, system)
     touches = [touch.time for touch in best.seed.structure.touches] if best.seed else []
     solution = solution_from_verdict(
-        problem, best.verdict, solver=optimizer.solver, started=started, error=best.error, touch_times=touches, seed=best.seed
+        problem,
+        best.verdict,
+        solver=optimizer.solver,
+        started=started,
+        error=best.error,
+        touch_times=touches,
+        seed=best.seed,
     )
     for text in solution.warnings:
         warnings.warn(text, ApproximateWarning, stacklevel=2)
@@ -90,12 +98,20 @@ def _from_nothing(optimizer: Optimizer, system: System) -> Candidate:
     meshed, floor = approximate(optimizer, system, explored)
     feasible += [meshed] if meshed.verdict.feasible else []
     if not feasible:
-        raise SolverError(f"No policy was found that passes the replay: in the best, {meshed.verdict.report.conditions[0].detail}.")
+        raise SolverError(
+            f"No policy was found that passes the replay: in the best, {meshed.verdict.report.conditions[0].detail}."
+        )
     best = min(feasible, key=lambda candidate: candidate.verdict.cost)
-    return best if best.verdict.report.holds else replace(best, error=best.error + abs(best.verdict.cost - floor))
+    return (
+        best
+        if best.verdict.report.holds
+        else replace(best, error=best.error + abs(best.verdict.cost - floor))
+    )
 
 
-def _attempts(optimizer: Optimizer, system: System, explored: Explored) -> Iterator[tuple[Candidate | None, Explored]]:
+def _attempts(
+    optimizer: Optimizer, system: System, explored: Explored
+) -> Iterator[tuple[Candidate | None, Explored]]:
     """The candidates from ever finer sketches, and None with each new sketch."""
     scaling, found = explored.scaling, explored.sketch
     for zooms in range(_MOST_ZOOMS + 1):
@@ -109,7 +125,9 @@ def _attempts(optimizer: Optimizer, system: System, explored: Explored) -> Itera
             edges = zoomed(found.edges, events + refiner.trouble)
             optimizer.note(f"looking closer, on {len(edges) - 1} intervals")
             try:
-                found = sketch(optimizer, system, scaling, found.track, edges, degree=3, penalty=explored.penalty)
+                found = sketch(
+                    optimizer, system, scaling, found.track, edges, degree=3, penalty=explored.penalty
+                )
             except SolverError:
                 return
             explored = replace(explored, sketch=found)

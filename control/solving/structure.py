@@ -34,7 +34,11 @@ class Structure:
                 kept.append(mode)
                 starts.append(start)
         bounds = (0.0, *starts[1:], edges[-1])
-        riding = [(c, start, end) for mode, start, end in zip(kept, bounds, bounds[1:], strict=False) for c in mode.active]
+        riding = [
+            (c, start, end)
+            for mode, start, end in zip(kept, bounds, bounds[1:], strict=False)
+            for c in mode.active
+        ]
         apart = {
             Touch(float(time), int(c))
             for time, c in touches
@@ -57,7 +61,9 @@ class Structure:
         """The same, but with another mode between two times."""
         times = sorted({*self.times, *np.clip([start, end], 0, self.end).tolist()})
         modes = [self.modes[self.arc_at(time)] for time in times[:-1]]
-        changed = (change(mode) if start <= time < end else mode for mode, time in zip(modes, times, strict=False))
+        changed = (
+            change(mode) if start <= time < end else mode for mode, time in zip(modes, times, strict=False)
+        )
         return Structure.of(changed, times, self.touches)
 
     def at_bound(self, start: float, end: float, control: int, side: int) -> "Structure":
@@ -78,7 +84,9 @@ class Structure:
 
     def describe(self) -> str:
         arcs = (
-            f"{start:.6g} " + "".join("_~^"[side + 1] for side in mode.sides) + "".join(f"[{c}]" for c in mode.active)
+            f"{start:.6g} "
+            + "".join("_~^"[side + 1] for side in mode.sides)
+            + "".join(f"[{c}]" for c in mode.active)
             for mode, start in zip(self.modes, self.times, strict=False)
         )
         touches = "".join(f", touch [{c}] at {time:.6g}" for time, c in self.touches)

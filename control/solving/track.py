@@ -20,7 +20,9 @@ class Track:
     variables: Array
 
     @classmethod
-    def joining(cls, system: System, times: Array, states: Array, controls: Array, variables: Array) -> "Track":
+    def joining(
+        cls, system: System, times: Array, states: Array, controls: Array, variables: Array
+    ) -> "Track":
         """The track through samples of the whole state and of the controls."""
         s = system.symbolic
         keep = np.r_[True, np.diff(times) > 0]
@@ -49,7 +51,9 @@ class Track:
         points = system.points(times, self.states(system, times), 0, self.variables)
         offset, span = _frame(system, points)
         first = 1 + system.size
-        points[..., first : first + len(system.controls)] = offset + span * (self.levels(times) if levels is None else levels)
+        points[..., first : first + len(system.controls)] = offset + span * (
+            self.levels(times) if levels is None else levels
+        )
         return points
 
     def controls(self, system: System, times: ArrayLike) -> Array:

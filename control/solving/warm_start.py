@@ -31,7 +31,11 @@ def seed_from(system: System, guess: Solution) -> Seed | None:
     seed = guess._seed if theirs.structure() == d.structure() else None
     seed = seed or _rebuilt(system, guess, names)
     structure = seed.structure
-    if any(side and not has_bound(system, j, side) for mode in structure.modes for j, side in enumerate(mode.sides)):
+    if any(
+        side and not has_bound(system, j, side)
+        for mode in structure.modes
+        for j, side in enumerate(mode.sides)
+    ):
         return None
     if np.isinf(earliest) or earliest <= structure.end <= latest:
         return seed
@@ -53,7 +57,10 @@ def _rebuilt(system: System, guess: Solution, names: list[str]) -> Seed:
     track = Track.joining(system, times, states, controls, variables)
     sides = {"lower": LOWER, "upper": UPPER}
     modes = [
-        Mode(tuple(sides.get(kind, FREE) for kind in arc.controls.values()), tuple(map(names.index, arc.constraints)))
+        Mode(
+            tuple(sides.get(kind, FREE) for kind in arc.controls.values()),
+            tuple(map(names.index, arc.constraints)),
+        )
         for arc in guess.arcs
     ]
     points = track.points(system, np.array(guess.touch_times))

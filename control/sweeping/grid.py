@@ -8,7 +8,7 @@ from typing import Any
 
 from epiarc.errors import InputError, suggestion
 from epiarc.modelling.problem import Problem, declaration_of
-from epiarc.modelling.rules import _check_range
+from epiarc.modelling.rules import check_range
 
 MOST_POINTS = 100_000
 
@@ -30,7 +30,7 @@ def checked_axes(problem: Problem, vary: Any) -> Axes:
             raise InputError(f"{d.name} has no parameter {name!r}. {suggestion(str(name), ranges)}")
         axes[name] = _numbers(name, given)
         for value in axes[name]:
-            _check_range(name, value, *ranges[name])
+            check_range(name, value, *ranges[name])
     count = math.prod(map(len, axes.values()))
     if count > MOST_POINTS:
         raise InputError(f"A sweep may have at most {MOST_POINTS:,} points; this one has {count:,}.")
