@@ -37,9 +37,8 @@ def print_schedule(solution: Solution, population: int | None, constant: Mapping
         for effect in effects:
             say(f"  {effect}")
     verdict = "The conditions of optimality hold" if solution.status == "optimal" else "Not confirmed optimal"
-    say(
-        f"\nStatus: {solution.status}. {verdict}; worst relative breach in the replay {solution.violation:.0e}."
-    )
+    say(f"\nStatus: {solution.status}. {verdict}.")
+    say(f"Worst relative breach of a constraint in the replay: {solution.violation:.0e}.")
     say(f"Solved by {solution.solver} in {solution.seconds:.2f} s.")
 
 

@@ -27,7 +27,7 @@ def command(
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:
-    """Solve a problem for every combination of the --vary values. With --out, an interrupted sweep resumes."""
+    """Solve a problem at every combination of the --vary values. With --out, it can be resumed."""
     setup, values = load(problem, settings, population), parse_vary(vary)
     if not values:
         raise InputError("Say what to vary, as --vary i_max=0.01:0.1:50.")

@@ -13,14 +13,15 @@ from epiarc.checking.contacts import find_contacts
 from epiarc.checking.policy import Policy, Stage
 from epiarc.checking.replay import replay, time_scale
 from epiarc.errors import InfeasibleError, InputError, SolverError
-from epiarc.modelling.declaration import ObjectiveSpec
+from epiarc.modelling.declaration import ChoiceSpec, ConstraintSpec, Declaration, ObjectiveSpec
 from epiarc.modelling.model import Array, Model
-from epiarc.modelling.problem import Problem, declaration_of
+from epiarc.modelling.problem import Problem, declaration_of, from_declaration
 from epiarc.modelling.system import System
 
 _BREACH = 1e-9
 # Peaks this near their bound are located exactly, which keeps a constraint smooth around its root.
 _NEAR = 1e-2
+_FAR = (-math.inf, math.inf)
 _BOUNDED_GRID = np.linspace(0, 1, 7)
 _UNBOUNDED_GRID = np.r_[0, 4.0 ** np.arange(-2, 5)]
 
@@ -60,7 +61,7 @@ def cheapest_constant(problem: Problem) -> ConstantPolicy:
     if d.objective is None:
         d = replace(d, objective=ObjectiveSpec("", ("integral", ("name", name))))
     if d.variables or d.horizon.free:
-        raise InputError(f"{d.name} leaves more than {name} to choose.")
+        return _with_other_choices(d)
     system = System(Model(d))
     trial = cache(lambda rate: _trial(system, float(rate)))
     grid = _grid(system)
@@ -94,6 +95,26 @@ def cost_over(problem: Problem, rate: float, days: float) -> float:
     system = System(Model(declaration_of(problem)))
     run = replay(system, Policy([Stage(0.0, (float(rate),))], days))
     return system.symbolic.sign * float(system.values(run.points[-1, -1])[0][0])
+
+
+def _with_other_choices(d: Declaration) -> ConstantPolicy:
+    """With a `Variable` or a free horizon the search is no longer along a line, so the rate joins them."""
+    from epiarc.solving.solve import solve
+
+    (control,) = d.controls
+    rate = ("name", control.name)
+    # Bounds that may move become constraints.
+    sides = {">=": control.lower, "<=": control.upper}
+    limits = [
+        ConstraintSpec(control.name, rate, way, end) for way, end in sides.items() if isinstance(end, tuple)
+    ]
+    lower, upper = (
+        far if isinstance(end, tuple) else end for end, far in zip(sides.values(), _FAR, strict=True)
+    )
+    chosen = (*d.variables, ChoiceSpec(control.name, lower, upper))
+    pinned = replace(d, controls=(), variables=chosen, path_constraints=(*d.path_constraints, *limits))
+    solution = solve(from_declaration(pinned))
+    return ConstantPolicy(control.name, solution.variables[control.name], solution.cost)
 
 
 def _trial(system: System, rate: float) -> _Trial:

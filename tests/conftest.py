@@ -3,6 +3,7 @@
 import json
 import os
 from dataclasses import dataclass
+from functools import partial
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -38,3 +39,26 @@ def cli(capfd):
         return Outcome(status, *capfd.readouterr())
 
     return invoke
+
+
+@pytest.fixture
+def local_cluster(tmp_path):
+    """`distributed.LocalCluster`, with every port on loopback."""
+    from distributed import LocalCluster
+
+    return partial(
+        LocalCluster,
+        host="127.0.0.1",
+        protocol="tcp://",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+        local_directory=str(tmp_path / "dask"),
+    )
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _kernel_cache(tmp_path_factory):
+    """Keep compiled kernels out of the user's cache, in one folder for all of this run's processes."""
+    own = tmp_path_factory.getbasetemp()
+    shared = own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
+    os.environ.setdefault("EPIARC_CACHE", str(shared / "cache"))

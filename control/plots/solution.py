@@ -1,4 +1,4 @@
-"""A solution against time: controls, path constraints and states, with close-ups of what is too brief to see."""
+"""A solution against time: controls, path constraints and states, with close-ups of brief events."""
 
 import math
 import re
@@ -182,7 +182,7 @@ def _constraints(solution: "Solution", constraints: Sequence[ConstraintSpec], sp
         return _Panel("Room left under each constraint", "share", draw)
     window = None
     for touch in touches(constraints[0])[-1:]:
-        # After a boundary arc the curve barely leaves the bound, so the touch would look like more of the arc.
+        # After a boundary arc the curve barely leaves the bound, so the touch would look like more arc.
         left = max(
             (a.end for a in solution.arcs if constraints[0].name in a.constraints and a.end < touch),
             default=0,

@@ -34,9 +34,9 @@ def sweep(
     """Solve a problem for every combination of the values in `vary`, each from a neighbour's solution.
 
     `backend` is as for `solve`, or a function from a problem to its solution. `workers` is the number of
-    processes, by default one a core; `client` is a Dask client or scheduler address to use instead. The folder
-    `out` gets a table and a plot, and a record from which the same call resumes if it was interrupted.
-    `progress` shows a bar, on a terminal.
+    processes, by default one a core; `client` is a Dask client or scheduler address to use instead. The
+    folder `out` gets a table and a plot, and a record from which the same call resumes if it was
+    interrupted. `progress` shows a bar, on a terminal.
     """
     axes = grid.checked_axes(problem, vary)
     # What is wrong at every point is an error, not a row.

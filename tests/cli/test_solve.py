@@ -1,0 +1,87 @@
+import csv
+import re
+
+import pytest
+
+from epiarc import Solution
+from epiarc.problems import Extended, Reduced
+from epiarc.validation import cheapest_constant_rate, solve_analytic
+
+
+def numbers(text):
+    return [float(found.replace(",", "")) for found in re.findall(r"\d[\d,]*(?:\.\d+)?", text)]
+
+
+def line_with(words, text):
+    (line,) = [line for line in text.splitlines() if words in line]
+    return line
+
+
+@pytest.fixture(scope="module")
+def exact():
+    return solve_analytic(Extended())
+
+
+@pytest.mark.parametrize("backend", ["casadi", "gekko", "analytic"])
+def test_json_is_all_that_is_printed(cli, backend):
+    outcome = cli("solve", "reduced", "--backend", backend, "--set", "i_max=10%", "--json")
+    result, expected = outcome.json, solve_analytic(Reduced(i_max=0.1))
+    assert (outcome.status, outcome.err, result["status"]) == (0, "", "optimal")
+    assert {"arcs", "touch_times", "milestones", "violation", "seconds"} <= set(result)
+    assert backend in result["solver"].lower()
+    assert result["cost"] == pytest.approx(expected.cost, rel=1e-6)
+    assert result["switching_times"] == pytest.approx(expected.switching_times, abs=1e-2)
+
+
+def test_the_schedule_is_in_days_and_tests(cli, exact):
+    text = cli("solve", "extended", "--population", "70,000", "--days", 600).out
+    t_a, t_b, t_c, t_d, t_e = exact.milestones.values()
+    first, last = (numbers(line) for line in text.splitlines() if "full capacity" in line)
+    assert first == pytest.approx([t_a, t_b, 2 / 7, 20_000], abs=0.005)
+    assert last == pytest.approx([t_c, t_d, 2 / 7, 20_000], abs=0.005)
+    assert numbers(line_with("for an instant", text)) == pytest.approx([t_e], abs=0.005)
+    assert numbers(line_with("Total", text)) == pytest.approx([exact.cost, 7e4 * exact.cost, 7e4], rel=1e-6)
+    saving = 1 - exact.cost / (600 * cheapest_constant_rate(Extended()))
+    assert numbers(line_with("constant", text))[:2] == pytest.approx([600, 100 * saving], abs=0.05)
+
+    slope = (
+        solve_analytic(Extended(i_max=0.02001)).cost - solve_analytic(Extended(i_max=0.01999)).cost
+    ) / 2e-5
+    effect = line_with("i_max", text)
+    assert "10% higher" in effect and "saves" in effect
+    assert numbers(effect)[2:] == pytest.approx([-0.002 * slope, -140 * slope], rel=5e-3)
+
+
+def test_a_period_shorter_than_the_policy_counts_only_its_tests(cli, exact):
+    constant = cli("solve", "extended", "--backend", "analytic", "--days", 20, "--json").json["constant"]
+    assert constant["optimal_cost"] == pytest.approx(2 / 7 * (20 - exact.milestones["t_A"]))
+    assert constant["cost"] == pytest.approx(20 * constant["rate"])
+
+
+def test_the_saved_files_keep_the_last_pulse(cli, tmp_path, exact):
+    folder = tmp_path / "new" / "folder"
+    assert (
+        cli("solve", "extended", "--backend", "analytic", "--population", 25_000, "--out", folder).status == 0
+    )
+    assert Solution.load(folder / "solution.json").cost == exact.cost
+    assert (folder / "solution.png").read_bytes().startswith(b"\x89PNG")
+    with (folder / "daily.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    assert [float(row["day"]) for row in rows] == list(range(len(rows)))
+    assert sum(float(row["theta_total"]) for row in rows) == pytest.approx(exact.cost, rel=1e-8)
+    assert int(rows[15]["theta_count"]) == round(25_000 * 2 / 7)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ("extended --set i_max=0.5", "Total: 0 molecular tests"),
+        ("lowest-peak --population 1000", "Chosen: peak"),
+        ("tuberculosis --report", "u_2, share of"),
+        ("lockdown", "at its most"),
+    ],
+)
+def test_other_kinds_of_problem_are_put_in_words_and_saved(cli, tmp_path, arguments, words):
+    outcome = cli("solve", *arguments.split(), "--out", tmp_path)
+    assert outcome.status == 0 and words in outcome.out and "nan" not in outcome.out
+    assert len(list(tmp_path.iterdir())) == 3

@@ -1,0 +1,115 @@
+import csv
+import json
+
+import pytest
+
+from epiarc import InfeasibleError, InputError, ModelError, Parameter, SolverError, sweep
+from epiarc.backends.casadi_ipopt import CasadiBackend
+from epiarc.problems import Extended, Reduced
+from epiarc.validation import solve_analytic
+
+
+class Counting(CasadiBackend):
+    calls = 0
+
+    def optimize(self, program):
+        self.calls += 1
+        return super().optimize(program)
+
+
+def assert_exact(result):
+    for point, row in zip(result.points, result.rows, strict=True):
+        try:
+            exact = solve_analytic(result.problem.replace(**point))
+        except InfeasibleError as error:
+            assert (row["status"], row["cost"], row["constraint"]) == ("infeasible", None, "cap")
+            assert row["remedies"]["theta_max"] == pytest.approx(error.remedies["theta_max"], rel=1e-4)
+        else:
+            assert row["status"] == "optimal" and point.items() <= row.items()
+            assert row["cost"] == pytest.approx(exact.cost, rel=1e-8)
+            assert row["switching_times"] == pytest.approx(exact.switching_times, abs=1e-4)
+            assert row["milestones"] == pytest.approx(exact.milestones, abs=1e-4)
+
+
+def test_warm_starts_follow_every_change_of_structure():
+    result = sweep(Extended(eta=1), {"i_max": [0.4, 0.18, 0.2, 0.22, 0.25, 0.3, 0.33]}, workers=1)
+    assert_exact(result)
+    regimes = {row["i_max"]: row["regime"] for row in result.rows}
+    assert regimes[0.2] == "lower > upper > boundary > upper > lower, 1 touch"
+    assert regimes[0.25] == "lower > upper > lower, 1 touch"
+    assert regimes[0.4] == "lower"
+
+
+def test_a_neighbour_saves_most_of_the_optimisations():
+    alone, together = Counting(), Counting()
+    sweep(Extended(), {"i_max": [0.05]}, alone, workers=1)
+    sweep(Extended(), {"i_max": [0.05 + k / 1000 for k in range(6)]}, together, workers=1)
+    assert together.calls - alone.calls <= 5 < 5 * alone.calls
+
+
+def test_two_parameters_on_two_processes_with_infeasible_points(tmp_path):
+    result = sweep(Extended(), {"beta": [0.3, 0.4], "i_max": [0.02, 0.1]}, workers=2, out=tmp_path)
+    assert_exact(result)
+    assert [row["status"] for row in result.rows] == ["optimal", "optimal", "infeasible", "optimal"]
+    with (tmp_path / "sweep.csv").open() as file:
+        table = list(csv.DictReader(file))
+    assert [row["cost"] for row in table] == [str(row["cost"] or "") for row in result.rows]
+    assert list(table[0]) == list(result.to_frame().columns)
+    assert float(table[0]["t_E"]) == result.rows[0]["touch_times"][0] and "cap" in table[2]["reason"]
+    assert (tmp_path / "sweep.png").stat().st_size
+
+
+def test_a_failure_is_a_row_and_its_reason_stays_text(tmp_path):
+    def moody(problem):
+        if problem.eta < 0.65:
+            raise SolverError("=1+1")
+        return 1 / 0 if problem.eta < 0.75 else solve_analytic(problem)
+
+    rows = sweep(Reduced(), {"eta": [0.6, 0.7, 0.8]}, moody, workers=1, out=tmp_path).rows
+    assert [row["status"] for row in rows] == ["failed", "failed", "optimal"]
+    assert rows[0]["reason"] == "=1+1" and "ZeroDivisionError" in rows[1]["reason"]
+    assert ",'=1+1," in (tmp_path / "sweep.csv").read_text()
+
+
+def test_an_interrupted_sweep_keeps_its_rows_and_resumes(tmp_path):
+    solved, vary = [], {"eta": [0.6, 0.7, 0.8, 0.9]}
+
+    def solver(problem):
+        solved.append(problem.eta)
+        if len(solved) == 3:
+            raise KeyboardInterrupt
+        return solve_analytic(problem)
+
+    with pytest.raises(KeyboardInterrupt):
+        sweep(Reduced(), vary, solver, workers=1, out=tmp_path)
+    assert len((tmp_path / "sweep.csv").read_text().splitlines()) == 1 + 2
+    assert_exact(sweep(Reduced(), vary, solver, workers=1, out=tmp_path))
+    assert solved == [0.6, 0.7, 0.8, 0.8, 0.9]
+
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    others = {
+        "problem": (Reduced(beta=0.31), vary, solver),
+        "vary": (Reduced(), {"eta": [0.9, 0.8, 0.7, 0.6]}, solver),
+        "backend": (Reduced(), vary, "casadi"),
+    }
+    for difference, arguments in others.items():
+        with pytest.raises(InputError, match=f"differs in: {difference}"):
+            sweep(*arguments, out=tmp_path)
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_a_parameter_may_be_called_cost():
+    class Priced(Reduced):
+        cost = Parameter(1)
+
+    (row,) = sweep(Priced(), {"cost": [5]}).rows
+    assert (row["cost_"], row["cost"]) == pytest.approx((5, solve_analytic(Reduced()).cost))
+    assert json.loads(json.dumps(row)) == row
+
+
+def test_a_mistake_in_the_problem_is_an_error_not_a_row():
+    class Aimless(Reduced):
+        tests = None
+
+    with pytest.raises(ModelError, match="no objective"):
+        sweep(Aimless(), {"eta": [0.5, 0.6]})
