@@ -1,0 +1,7 @@
+"""Estimate the hidden compartments and unknown parameters from the observed ones, and say when that can be done."""
+
+from epiarc.estimation.estimate import Estimate
+from epiarc.estimation.identification import Observability, observability
+from epiarc.estimation.tracking import track
+
+__all__ = ["Estimate", "Observability", "observability", "track"]

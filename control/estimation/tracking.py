@@ -1,0 +1,90 @@
+"""Run the filter over a series of daily counts."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from epiarc.errors import InputError, suggestion
+from epiarc.estimation.estimate import WIDTH
+from epiarc.modelling.model import Array
+from epiarc.modelling.problem import Problem
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def track(
+    problem: Problem,
+    daily: "pd.DataFrame | Mapping[str, Any]",
+    *,
+    population: int | None = None,
+    unknown: str | Sequence[str] | Mapping[str, float] = (),
+    estimator: str = "filter",
+    drift: float = 0.02,
+    known_start: bool = False,
+    noise: Mapping[str, float] | None = None,
+) -> "pd.DataFrame":
+    """Estimates by day, as the columns NAME_estimate, NAME_low and NAME_high (95%), compartments in people.
+
+    `daily` has a row for each day from day 0, a column for each observed state (people; NaN where missing) and one
+    for each control, which holds until the next row. `noise` gives an observed state's standard deviation of
+    reporting, in people; by default counts are exact. The other arguments are those of `simulate`.
+    """
+    import pandas as pd
+
+    from epiarc.estimation.kalman import Filter
+    from epiarc.estimation.knowledge import knowledge_of
+
+    knowledge = knowledge_of(problem, population, unknown, estimator, drift, known_start)
+    dynamics, census = knowledge.dynamics, knowledge.dynamics.census
+    observed = [census.names[k] for k in census.observed]
+    counts, controls = np.split(
+        _columns(daily, [*observed, *(u.name for u in dynamics.declaration.controls)]), [len(observed)]
+    )
+    for k, row in zip(census.observed, counts, strict=True):
+        if k in census.compartments and (row < 0).any():
+            raise InputError(f"{census.names[k]} is negative on day {(row < 0).argmax()}.")
+    for control, row in zip(dynamics.declaration.controls, controls[:, :-1], strict=True):
+        if np.isnan(row).any():
+            raise InputError(f"{control.name} is missing on day {np.isnan(row).argmax()}. Only counts may be.")
+    for name in set(noise or ()) - set(observed):
+        raise InputError(f"noise: {name!r} is not observed. {suggestion(name, observed)}")
+    units = census.units[census.observed]
+    deviations = _columns({name: [(noise or {}).get(name, 0.0)] for name in observed}, observed).ravel()
+    if not (deviations >= 0).all():
+        raise InputError("noise takes standard deviations, which are at least 0.")
+
+    belief, means, variances = Filter(knowledge, 1, (deviations / units) ** 2), [], []
+    for day in range(counts.shape[1]):
+        if day:
+            belief.predict(day - 1, controls[:, day - 1 : day])
+        belief.update(day, (counts[:, day] / units)[:, None])
+        means.append(belief.mean[:, 0].copy())
+        variances.append(belief.variances()[:, 0])
+    columns = {}
+    for k, name in enumerate(dynamics.names):
+        unit, floor = census.units[k] if k < len(census.names) else 1.0, k in census.compartments
+        columns |= interval_columns(name, np.array(means)[:, k] * unit, np.array(variances)[:, k] * unit**2, floor)
+    return pd.DataFrame(columns).rename_axis("day")
+
+
+def interval_columns(name: str, mean: Array, variance: Array, positive: bool) -> dict[str, Array]:
+    """An estimate with its 95% interval."""
+    half = WIDTH * np.sqrt(np.maximum(variance, 0.0))
+    low = np.maximum(mean - half, 0.0) if positive else mean - half
+    return {f"{name}_estimate": mean, f"{name}_low": low, f"{name}_high": mean + half}
+
+
+def _columns(table: Any, names: list[str]) -> Array:
+    rows = []
+    for name in names:
+        if name not in table:
+            raise InputError(f"The column {name!r} is missing. It takes {', '.join(names)}.")
+        try:
+            rows.append(np.asarray(table[name], dtype=float))
+        except (TypeError, ValueError):
+            raise InputError(f"{name} must hold numbers.") from None
+        if rows[-1].ndim != 1 or not 0 < len(rows[-1]) == len(rows[0]) or np.isinf(rows[-1]).any():
+            raise InputError(f"{name} must have a finite number or NaN for each day, as many as the others.")
+    return np.array(rows).reshape(len(names), len(rows[0]) if rows else 0)

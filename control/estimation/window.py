@@ -1,0 +1,46 @@
+"""The estimator of Acemoglu et al. for a parameter that changes: least squares over the last week."""
+
+from collections import deque
+
+import numpy as np
+
+from epiarc.kernels.dynamics import Dynamics
+from epiarc.modelling.model import Array
+
+DAYS = 7
+_NUDGE = 1e-5
+_ITERATIONS = 2
+
+
+class Window:
+    """Finds the constant value under which the equations best follow the filter's last estimates."""
+
+    def __init__(self, dynamics: Dynamics, least: float, most: float):
+        self._dynamics, self._range = dynamics, (least, most)
+        self._past: deque[Array] = deque(maxlen=DAYS)
+
+    def remember(self, rows: Array) -> None:
+        """Keep a day's estimate, with the controls that followed it."""
+        self._past.append(rows[: self._dynamics.controls.stop])
+
+    def fit(self, day: int, mean: Array) -> Array:
+        """The value in each run, by Gauss-Newton from yesterday's, which is the last row of today's `mean`."""
+        dynamics, value = self._dynamics, mean[-1].copy()
+        if len(self._past) < DAYS:
+            return value
+        compartments, scale, runs = dynamics.census.compartments, dynamics.census.scale, len(value)
+        targets = np.array([rows[compartments] for rows in (*self._past, mean)][1:])
+        for _ in range(_ITERATIONS):
+            rows = np.tile(self._past[0], 2)
+            rows[dynamics.size - 1] = np.append(value, value * (1 + _NUDGE))
+            path = []
+            for start, past in enumerate(self._past, day - DAYS):
+                rows[dynamics.controls] = np.tile(past[dynamics.controls], 2)
+                dynamics.advance(rows, start, start + 1)
+                path.append(rows[compartments])
+            fitted, nudged = np.split(np.array(path), [runs], axis=-1)
+            slopes, misses = (nudged - fitted) * (scale / _NUDGE), (targets - fitted) * scale
+            # The damping, of one person in each residual, holds the value still when nobody is infected.
+            change = (slopes * misses).sum(axis=(0, 1)) / (slopes**2 + 1).sum(axis=(0, 1))
+            value = np.clip(value * (1 + np.clip(np.nan_to_num(change), -0.5, 1.0)), *self._range)
+        return value

@@ -1,0 +1,145 @@
+"""The differential equations of a problem, for many runs at once."""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import Any
+
+import casadi as ca
+import numpy as np
+from numpy.typing import ArrayLike
+
+from epiarc.errors import InputError, ModelError, suggestion
+from epiarc.kernels import runge_kutta
+from epiarc.kernels.census import Census
+from epiarc.kernels.formula import Formula
+from epiarc.kernels.symbols import symbols_for
+from epiarc.modelling.equations import SX
+from epiarc.modelling.model import Array, compile_problem
+from epiarc.modelling.problem import Problem
+from epiarc.modelling.rules import value_at
+
+# A step times the fastest rate. The error of a step goes with the fifth power of this.
+_STRIDE = 0.5
+_FASTEST = 500.0
+
+
+class Dynamics:
+    """Its arrays of `rows` hold `names`, then the controls, then perhaps the covariance, in the model's units.
+
+    Each `unknown` parameter counts as a state, which changes at random by `drift` of itself in a day.
+    """
+
+    def __init__(
+        self, problem: Problem, population: int | None, unknown: Sequence[str] = (), drift: float = 0.0
+    ):
+        self.problem, self.unknown, self.drift = problem, tuple(unknown), drift
+        self.model = compile_problem(problem)
+        self.declaration = d = self.model.declaration
+        for name in self.unknown:
+            if name not in problem.parameters:
+                raise InputError(f"{d.name} has no parameter {name!r}. {suggestion(name, problem.parameters)}")
+        self.census = Census(self.model, population)
+        self.symbols = symbols_for(d.structure(), self.unknown)
+        self.names = [*self.census.names, *self.unknown]
+        self.size, self.controls = len(self.names), slice(len(self.names), len(self.names) + len(d.controls))
+        self.knots = np.append(self.model.knots, math.inf)
+        constants = self.model.constants(np.append(0.0, self.model.knots))
+        leading = [0.0, self.census.scale, 1 / self.census.scale, drift]
+        self._shared = np.column_stack([np.tile(leading, (len(constants), 1)), constants])
+        self._cap_sizes = np.array([cap.size for cap in self.census.caps])[:, None]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The addresses of compiled code mean nothing in another process.
+        return Dynamics, (self.problem, self.census.population, self.unknown, self.drift)
+
+    def __deepcopy__(self, _: object) -> "Dynamics":
+        return self
+
+    def shared(self, time: float) -> Array:
+        """What all runs share at a time, for a formula."""
+        shared: Array = self._shared[self.knots.searchsorted(time, side="right")].copy()
+        shared[0] = time
+        return shared
+
+    def pieces(self, start: float, end: float) -> Iterator[tuple[float, float]]:
+        """The span, cut wherever a table changes its slope."""
+        inner = self.knots[self.knots.searchsorted(start, side="right") : self.knots.searchsorted(end)]
+        return pairwise([float(start), *inner.tolist(), float(end)])
+
+    def start(self) -> Array:
+        """The declared value of each name on day 0."""
+        return np.append(self.census.initial, [self.model.value(("name", name)) for name in self.unknown])
+
+    def pack(self, mean: ArrayLike, covariance: ArrayLike | None = None) -> Array:
+        """Rows for a mean (names, runs) and a covariance (names, names, runs), with the controls at zero."""
+        mean = np.asarray(mean, dtype=float)
+        parts = [mean, np.zeros((len(self.declaration.controls), mean.shape[1]))]
+        return np.concatenate(parts if covariance is None else [*parts, np.asarray(covariance)[self.symbols.upper]])
+
+    def bounds(self, days: ArrayLike) -> tuple[Array, Array]:
+        """The least and the most that each control may be throughout each day: shape (controls, days)."""
+        times = np.add.outer([0.0, 0.5, 1.0], days)
+        ends = [(control.lower, control.upper) for control in self.declaration.controls]
+        values = [[np.broadcast_to(value_at(self.declaration, e, times), times.shape) for e in pair] for pair in ends]
+        both = np.reshape(values, (len(ends), 2, *times.shape))
+        upper = both[:, 1].min(axis=1)
+        return np.minimum(both[:, 0].max(axis=1), upper), upper
+
+    def pace(self, rows: Array, time: float) -> float:
+        """The fastest rate in any run, per day."""
+        paces = self.symbols.pace(self.shared(time), rows)
+        fastest = float(paces.max())
+        if not math.isfinite(fastest):  # As the slope of a square root at zero.
+            fastest = float(paces[np.isfinite(paces)].max())
+        if fastest > _FASTEST:
+            raise ModelError(
+                f"On day {time:g}, a rate of {self.declaration.name} is {fastest:.3g} a day. "
+                f"A day-by-day simulation can follow {_FASTEST:g} at most."
+            )
+        return fastest
+
+    def step(self, rows: Array, time: float) -> float:
+        """The longest step that keeps the integration accurate."""
+        return _STRIDE / max(self.pace(rows, time), 1.0 if self.symbols.timed else _STRIDE)
+
+    def step_between(self, rows: Array, time: float, values: Sequence[float]) -> float:
+        """The same for each of these values of the controls, which are left at the last."""
+        steps = []
+        for value in values:
+            rows[self.controls] = value
+            steps.append(self.step(rows, time))
+        return min(steps)
+
+    def advance(self, rows: Array, start: float, end: float, step: float | None = None) -> None:
+        """Move contiguous rows, in place, under their controls."""
+        step = step or self.step(rows, start)
+        runge_kutta.integrate(*self._system(rows), float(start), float(end), step)
+
+    def foresee(self, rows: Array, day: float, later: Array, step: float) -> Array:
+        """Each cap's relative excess after each day ahead, when the one control goes on with the values `later`.
+
+        The shape is (days, caps, runs). Rows with a covariance give the excesses and then their variances.
+        """
+        formula = self._excess(spread=len(rows) > self.controls.stop)
+        out = np.zeros((len(later) + 1, formula.size, rows.shape[1]))
+        runge_kutta.trace(*self._system(rows.copy()), float(day), step, self.size, later, formula.address, out)
+        sizes = self._cap_sizes
+        return out / (sizes if formula.size == len(sizes) else np.concatenate([sizes, sizes**2]))
+
+    def excesses(self) -> list[SX]:
+        """For each cap, an expression that is positive where it is broken."""
+        expression = self.symbols.equations.expression
+        return [cap.sign * expression(("-", cap.quantity, cap.bound)) for cap in self.census.caps]
+
+    def _excess(self, spread: bool) -> Formula:
+        def outputs() -> SX:
+            excesses = self.excesses()
+            return ca.vertcat(*excesses, *map(self.symbols.variance, excesses if spread else []))
+
+        return self.symbols.formula(("excess", spread), outputs)
+
+    def _system(self, rows: Array) -> tuple[Any, ...]:
+        symbols = self.symbols
+        formula, terms = symbols.covariance_equations if len(rows) > self.controls.stop else symbols.mean_equations
+        return formula.address, terms, self.knots, self._shared, rows, np.empty((3, formula.size, rows.shape[1]))

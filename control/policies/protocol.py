@@ -1,0 +1,57 @@
+"""What a policy is given, and what it gives back."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Protocol, runtime_checkable
+
+from numpy.typing import ArrayLike
+
+from epiarc.estimation.estimate import Estimate
+from epiarc.modelling.model import Array
+from epiarc.modelling.problem import Problem
+
+if TYPE_CHECKING:
+    from epiarc.kernels.dynamics import Dynamics
+    from epiarc.results.solution import Solution
+
+
+@dataclass(frozen=True)
+class Observation:
+    """The morning of one day, in many runs at once: each array has a value for each run, in the problem's units."""
+
+    day: int
+    observed: Mapping[str, Array]
+    estimate: Estimate
+
+
+# Gives the day's control: a number, an array over the runs, or a dict of those by name. It is held within its
+# bounds. Each group of runs gets a fresh copy of the rule, called day after day, so a rule may keep a memory.
+Rule = Callable[[Observation], ArrayLike | Mapping[str, ArrayLike]]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Setting:
+    """What is known beforehand. In `problem`, the first guess stands in for each unknown parameter.
+
+    What a policy adds to `details` and `warnings` shows in the results.
+    """
+
+    problem: Problem
+    population: int
+    days: int
+    risk: float
+    details: dict[str, float] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    _dynamics: "Dynamics" = field(repr=False)
+    _optimum: "Callable[[], Solution]" = field(repr=False)
+    # Tries a rule on a number of fresh epidemics, and gives each cap's worst relative excess: (caps, runs).
+    _rehearse: Callable[[Rule, int], Array] = field(repr=False)
+
+
+@runtime_checkable
+class Policy(Protocol):
+    """Anything with this method. A plain `Rule` will do too, if it needs no preparing."""
+
+    def prepare(self, setting: Setting) -> Rule:
+        """Called once, before all runs."""
+        ...

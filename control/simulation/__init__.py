@@ -1,0 +1,6 @@
+"""Random epidemics of a declared problem, in a closed loop with a filter and a policy."""
+
+from epiarc.simulation.ensemble import Costs, Ensemble
+from epiarc.simulation.running import simulate
+
+__all__ = ["Costs", "Ensemble", "simulate"]

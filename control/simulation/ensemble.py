@@ -1,0 +1,198 @@
+"""The results of many random epidemics under one policy."""
+
+import html
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from epiarc.errors import InputError, suggestion
+from epiarc.estimation.tracking import interval_columns
+from epiarc.files import PathLike
+from epiarc.kernels.census import whole_number
+from epiarc.modelling.model import Array
+from epiarc.modelling.rules import value_at
+from epiarc.simulation.costs import Costs, costs_of
+from epiarc.simulation.counts import daily_counts
+from epiarc.tables import write_csv
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+    from epiarc.simulation.loop import Experiment, Record
+
+_BAND = ("mean", "low", "median", "high")
+
+
+class Ensemble:
+    """What `simulate` returns. Compartments are in people. A figure that has no meaning for a problem is None.
+
+    - `tests_per_person`: the mean integral of the control; of the first, if there are several.
+    - `cost`: the mean of the problem's objective, as if time ended with the last day.
+    - `held`: the share of runs that kept every cap on every day.
+    - `peak_median`, `peak_p95`: of the highest value of the first capped quantity.
+    - `coverage`: how often the filter's 95% interval held the hidden, capped compartments while the epidemic was
+      active. `coverages` has that for each hidden state and unknown parameter, and `errors` the mean distance.
+    - `details`: what the policy chose, such as its margin.
+    """
+
+    def __init__(
+        self,
+        experiment: "Experiment",
+        totals: Mapping[str, Array],
+        policy: str,
+        details: Mapping[str, float],
+        warnings: list[str],
+    ):
+        from epiarc.simulation.tally import series_names
+
+        self._experiment, self._totals, self._series = experiment, totals, series_names(experiment)
+        self._last: tuple[range, Record] | None = None
+        world, knowledge = experiment.world, experiment.knowledge
+        census = world.census
+        self.problem, self.population, self.policy = world.problem, census.population, policy
+        self.days, self.seed, self.method = experiment.days, experiment.seed, experiment.method
+        self.runs, self.details, self.warnings = len(totals["held"]), dict(details), tuple(warnings)
+        self.tests_per_person = float(totals["efforts"][0].mean()) if len(totals["efforts"]) else 0.0
+        self.cost = float(totals["cost"].mean()) if world.declaration.objective else None
+        self.held: float | None = None
+        self.peak_median: float | None = None
+        self.peak_p95: float | None = None
+        if census.caps:
+            self.held = float(totals["held"].mean())
+            shares = [0.5, 0.5 + 0.45 * census.caps[0].sign]
+            self.peak_median, self.peak_p95 = np.quantile(totals["peaks"][0], shares).tolist()
+        names, active = knowledge.dynamics.names, int(totals["active"])
+        hidden = [k for k in range(len(names)) if active and k not in census.observed]
+        self.errors = {names[k]: float(totals["errors"][k]) / active for k in hidden}
+        # The window gives no interval.
+        bounded = [k for k in hidden if k < world.size or knowledge.estimator == "filter"]
+        self.coverages = {names[k]: float(totals["covered"][k]) / active for k in bounded}
+        self.coverage = float(np.mean([self.coverages[names[k]] for k in census.watched()])) if active else None
+
+    def costs(self, period: int | None = None) -> Costs:
+        """The cost of molecular and serology tests over the first days, by default all that were simulated."""
+        controls = self._experiment.world.declaration.controls
+        if len(controls) != 1:
+            raise InputError(f"Tests are counted for one control, but there are {len(controls)}. See `cost`.")
+        days = self.days if period is None else whole_number("period", period, 1, self.days)
+        row = self._series.index(controls[0].name)
+        return costs_of(self.problem, self._totals["sums"][:days, row] / self.runs, self._totals["kept"][:days, row])
+
+    def band(self, name: str) -> "pd.DataFrame":
+        """By day, the `mean`, and the `low`, `median` and `high` of 95% of the first 2,000 runs.
+
+        `name` is a state, a control, a cap (its capped quantity) or an unknown parameter (its estimate).
+        """
+        return _frame(self._band(name))
+
+    def run(self, number: int = 0) -> "pd.DataFrame":
+        """One run by day: the true value of each name that has a band, and NAME_estimate, NAME_low and NAME_high.
+
+        Runs are not kept, so this simulates its group again.
+        """
+        return _frame(self._run(number))
+
+    def counts(self, number: int = 0) -> "pd.DataFrame":
+        """One run as a programme would report it. Row k has the tests and finds of day k, and the stocks after it."""
+        import pandas as pd
+
+        return pd.DataFrame(self._counts(number))
+
+    def summary(self, period: int | None = None) -> dict[str, Any]:
+        """The headline results as JSON values. `period` is that of the costs."""
+        keys = ["policy", "runs", "days", "seed", "population", "method", "tests_per_person", "cost", "held"]
+        keys += ["peak_median", "peak_p95", "coverage", "coverages", "errors", "details"]
+        priced = len(self._experiment.world.declaration.controls) == 1
+        return {key: getattr(self, key) for key in keys} | {
+            "costs": asdict(self.costs(period)) if priced else None,
+            "warnings": list(self.warnings),
+        }
+
+    def plot(self) -> "Figure":
+        """The bands of the capped quantity, the watched compartments and the controls."""
+        from epiarc.plots.ensemble import plot_ensemble
+
+        return plot_ensemble(self)
+
+    def plot_run(self, number: int = 0) -> "Figure":
+        """One run, with the filter's estimates and their intervals."""
+        from epiarc.plots.ensemble import plot_run
+
+        return plot_run(self, number)
+
+    def save(self, folder: PathLike) -> list[Path]:
+        """Write the bands, a row for each run, the first run and its counts as CSV, and both plots."""
+        from epiarc.plots.style import save_figure
+
+        totals, world = self._totals, self._experiment.world
+        day = {"day": np.arange(self.days + 1)}
+        runs: dict[str, Any] = {"run": np.arange(self.runs), "held": totals["held"].astype(int), "cost": totals["cost"]}
+        runs |= {f"{u.name}_integral": row for u, row in zip(world.declaration.controls, totals["efforts"], strict=True)}
+        runs |= {f"{cap.name}_peak": row for cap, row in zip(world.census.caps, totals["peaks"], strict=True)}
+        bands = {f"{name}_{key}": values for name in self._series for key, values in self._band(name).items()}
+        tables = {"counts": self._counts(0), "bands": day | bands, "runs": runs, "run": day | self._run(0)}
+        paths = [Path(folder, f"{name}.csv") for name in tables]
+        for path, table in zip(paths, tables.values(), strict=True):
+            write_csv(path, list(table), zip(*(np.asarray(values).tolist() for values in table.values()), strict=True))
+        for name, figure in (("bands", self.plot()), ("run", self.plot_run())):
+            paths.append(Path(folder, f"{name}.png"))
+            save_figure(figure, paths[-1])
+        return paths
+
+    def _band(self, name: str) -> dict[str, Array]:
+        if name not in self._series:
+            raise InputError(f"There is no band for {name!r}. {suggestion(str(name), self._series)}")
+        row = self._series.index(name)
+        quantiles = np.quantile(self._totals["kept"][:, row].astype(float), [0.025, 0.5, 0.975], axis=1)
+        return dict(zip(_BAND, (self._totals["sums"][:, row] / self.runs, *quantiles), strict=True))
+
+    def _replayed(self, number: int) -> tuple["Record", int]:
+        from epiarc.simulation.tally import groups
+
+        number = whole_number("The number of a run", number, 0, self.runs - 1)
+        if self._last is None or number not in self._last[0]:
+            group = next(group for group in groups(self._experiment, self.runs) if number in group)
+            self._last = group, self._experiment.record(group)
+        return self._last[1], number - self._last[0].start
+
+    def _run(self, number: int) -> dict[str, Array]:
+        (record, k), world = self._replayed(number), self._experiment.world
+        believed, times = self._experiment.knowledge.dynamics, np.arange(self.days + 1.0)
+        controls = np.concatenate([record.controls[..., k], record.controls[-1:, :, k]])
+        truths = [*record.states[..., k].T, *record.quantities[..., k].T, *controls.T]
+        truths += [0 * times + value_at(world.declaration, ("name", name), times) for name in believed.unknown]
+        columns = dict(zip(self._series, map(np.array, truths), strict=True))
+        for row, name in enumerate(believed.names):
+            variance = record.variances[:, row, k] if name not in self.errors or name in self.coverages else np.nan * times
+            columns |= interval_columns(name, record.means[:, row, k].copy(), variance, row in world.census.compartments)
+        return columns
+
+    def _counts(self, number: int) -> dict[str, Any]:
+        record, k = self._replayed(number)
+        census = self._experiment.world.census
+        return daily_counts(census, record.states[..., k], record.controls[..., k], record.flows[..., k])
+
+    def __repr__(self) -> str:
+        held = "" if self.held is None else f", held in {self.held:.1%}"
+        name = self._experiment.world.declaration.name
+        return f"<Ensemble of {name} under {self.policy}: {self.runs:,} runs of {self.days:,} days{held}>"
+
+    def _repr_html_(self) -> str:
+        keys = ("population", "method", "tests_per_person", "cost", "held", "peak_median", "peak_p95", "coverage")
+        values = {key: getattr(self, key) for key in keys if getattr(self, key) is not None}
+        rows = "".join(
+            f"<tr><th>{key}</th><td>{value:{'.5g' if isinstance(value, float) else ''}}</td></tr>"
+            for key, value in values.items()
+        )
+        notes = "".join(f"<p>{html.escape(warning)}</p>" for warning in self.warnings)
+        return f"<table><caption>{html.escape(repr(self)[1:-1])}</caption>{rows}</table>{notes}"
+
+
+def _frame(columns: Mapping[str, Array]) -> "pd.DataFrame":
+    import pandas as pd
+
+    return pd.DataFrame(columns).rename_axis("day")

@@ -1,0 +1,165 @@
+"""The closed loop: each day the filter sees the counts, the policy decides, and the epidemic goes on."""
+
+import copy
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from epiarc.errors import EpiarcError, InputError
+from epiarc.estimation.kalman import Filter
+from epiarc.estimation.knowledge import Knowledge
+from epiarc.kernels.dynamics import Dynamics
+from epiarc.kernels.formula import Formula
+from epiarc.kernels.random import streams
+from epiarc.modelling.model import Array
+from epiarc.policies.protocol import Observation, Rule
+from epiarc.simulation.chain import Chain
+
+
+@dataclass(frozen=True)
+class Record:
+    """Arrays of shape (days, things, runs). States, estimates and caps have one more day, and are in people."""
+
+    states: Array
+    means: Array
+    variances: Array
+    controls: Array
+    flows: Array
+    quantities: Array
+    excesses: Array
+    cost: Array
+    # Flows whose rate was ever negative.
+    reversed_flows: list[int]
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """All that determines a run, but its number. Runs with different `purpose` share no random numbers."""
+
+    world: Dynamics
+    knowledge: Knowledge
+    rule: Rule
+    days: int
+    method: str
+    seed: int
+    purpose: int = 0
+
+    def warm_up(self) -> None:
+        """Load or compile the kernels now, so that forked workers inherit them."""
+        idle = {control.name: 0.0 for control in self.world.declaration.controls}
+        replace(self, days=1, rule=lambda _: idle).worst_excess(range(1))
+
+    def worst_excess(self, runs: range) -> Array:
+        """Each cap's largest relative excess in each run."""
+        census, gauges = self.world.census, _Gauges(self.world)
+        worst = np.full((len(census.caps), len(runs)), -np.inf)
+        for day, chain, _, controls, _ in self._live(runs):
+            np.maximum(worst, gauges.read(day, chain.counts, controls)[gauges.excesses], out=worst)
+        return worst / gauges.sizes
+
+    def record(self, runs: range) -> Record:
+        """All that happens in these runs."""
+        world, believed, gauges = self.world, self.knowledge.dynamics, _Gauges(self.world)
+        d, census = world.declaration, world.census
+        heights = (world.size, believed.size, believed.size, len(d.controls), len(d.flows), 2 * len(census.caps))
+        states, means, variances, steering, moved, caps = (np.empty((self.days + 1, k, len(runs))) for k in heights)
+        integrals = np.zeros((world.symbols.equations.z.numel(), len(runs)))
+        least = np.zeros((len(d.flows), len(runs)))
+        for day, chain, belief, controls, flows in self._live(runs):
+            states[day], means[day], variances[day] = chain.counts, belief.mean, belief.variances()
+            steering[day], moved[day] = controls, flows
+            evening = gauges.read(day, chain.counts, controls)
+            caps[day] = evening[: gauges.excesses.stop]
+            np.fmin(least, evening[gauges.rates], out=least)
+            if day and len(integrals):
+                morning = gauges.read(day - 1, states[day - 1], controls)
+                integrals += (morning[gauges.integrands] + evening[gauges.integrands]) / 2
+        units = np.append(census.units, np.ones(len(believed.unknown)))[:, None]
+        quantities, excesses = np.split(caps, 2, axis=1)
+        return Record(
+            states=states,
+            means=np.multiply(means, units, out=means),
+            variances=np.multiply(variances, units**2, out=variances),
+            controls=steering[1:],
+            flows=moved[1:],
+            quantities=np.round(quantities * gauges.units, 6 if all(c.people for c in census.caps) else 15),
+            excesses=excesses / gauges.sizes,
+            cost=gauges.objective(self.days, states[-1], integrals),
+            reversed_flows=np.flatnonzero(least.min(axis=1) * census.scale < -1e-6).tolist(),
+        )
+
+    def _live(self, runs: range) -> Iterator[tuple[int, Chain, Filter, Array, Any]]:
+        """Each morning's truth and belief, with the controls and the flows of the day before."""
+        census = self.world.census
+        chain = Chain(self.world, self.method, streams(self.seed, self.purpose, runs))
+        belief, rule = Filter(self.knowledge, len(runs)), _fresh(self.rule)
+        names, units = [census.names[k] for k in census.observed], census.units[census.observed, None]
+        lower, upper = self.world.bounds(np.arange(self.days))
+        controls, flows = np.zeros((len(lower), len(runs))), 0.0
+        controls[:] = np.clip(0.0, lower[:, :1], upper[:, :1])
+        for day in range(self.days + 1):
+            counts = chain.counts[census.observed] / units
+            belief.update(day, counts)
+            yield day, chain, belief, controls, flows
+            if day < self.days:
+                self._decide(rule, Observation(day, dict(zip(names, counts, strict=True)), belief.estimate()), controls)
+                np.clip(controls, lower[:, day, None], upper[:, day, None], out=controls)
+                flows = chain.advance(day, controls)  # type: ignore[assignment]
+                belief.predict(day, controls)
+
+    def _decide(self, rule: Rule, seen: Observation, controls: Array) -> None:
+        names = [control.name for control in self.world.declaration.controls]
+        try:
+            answer: Any = rule(seen)
+        except EpiarcError:
+            raise
+        except Exception as error:
+            hint = " Each value is an array over runs: use numpy.where, not `if`." * ("truth value" in str(error))
+            raise InputError(f"The policy failed on day {seen.day}: {type(error).__name__}: {error}.{hint}") from error
+        values = answer if isinstance(answer, Mapping) else {names[0]: answer} if len(names) == 1 else {}
+        try:
+            for row, name in zip(controls, names, strict=True):
+                row[:] = values[name]
+            valid = len(values) == len(names) and np.isfinite(controls).all()
+        except (KeyError, TypeError, ValueError):
+            valid = False
+        if not valid:
+            wanted = "a finite number, or one for each run"
+            wanted = wanted if len(names) == 1 else f"a dict that has for each of {', '.join(names)} {wanted}"
+            raise InputError(f"The policy must give {wanted}. On day {seen.day} it gave {repr(answer)[:80]}.")
+
+
+def _fresh(rule: Rule) -> Rule:
+    try:
+        return copy.deepcopy(rule)
+    except Exception as error:
+        raise InputError(f"The policy's rule cannot be copied for each group of runs: {error}.") from error
+
+
+class _Gauges:
+    """The declared expressions on the true state: capped quantities, excesses, rates and integrands."""
+
+    def __init__(self, world: Dynamics):
+        self._world, e, caps = world, world.symbols.equations, world.census.caps
+        self.excesses = slice(len(caps), 2 * len(caps))
+        self.rates = slice(2 * len(caps), 2 * len(caps) + e.rates.numel())
+        self.integrands = slice(self.rates.stop, None)
+        self.sizes = np.array([cap.size for cap in caps])[:, None]
+        self.units = np.array([world.census.scale if cap.people else 1.0 for cap in caps])[:, None]
+        self._formula: Formula = world.symbols.formula(
+            "gauges",
+            lambda: ca.vertcat(e.column(cap.quantity for cap in caps), *world.excesses(), e.rates, e.integrands),
+        )
+
+    def read(self, day: int, counts: Array, controls: Array) -> Array:
+        rows = np.concatenate([counts / self._world.census.units[:, None], controls])
+        return self._formula(self._world.shared(day), rows)
+
+    def objective(self, day: int, counts: Array, integrals: Array) -> Array:
+        symbols, world = self._world.symbols, self._world
+        e = symbols.equations
+        function = ca.Function("objective", [symbols.shared, e.x, e.z], [e.objective]).map(counts.shape[1])
+        return np.asarray(function(world.shared(day), counts / world.census.units[:, None], integrals)).ravel()

@@ -1,0 +1,198 @@
+"""`simulate`: set up an experiment, prepare its policy, and run it in groups."""
+
+import json
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cache
+from hashlib import sha256
+from itertools import count
+from numbers import Real
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from epiarc.errors import EpiarcError, InputError, suggestion
+from epiarc.files import PathLike
+from epiarc.kernels.census import whole_number, with_variables_at
+from epiarc.modelling.model import Array
+from epiarc.modelling.problem import Problem, declaration_of, from_declaration
+from epiarc.policies.protocol import Policy, Rule, Setting
+from epiarc.simulation.ensemble import Ensemble
+
+if TYPE_CHECKING:
+    from epiarc.batches.journal import Journal
+    from epiarc.results.solution import Solution
+    from epiarc.simulation.loop import Experiment
+
+METHODS = ("auto", "gillespie", "langevin")
+DEFAULT_DAYS, MOST_DAYS, MOST_RUNS = 700, 36_500, 10_000_000
+# The most people for whom the exact algorithm is chosen: in an ensemble, and in a policy's many rehearsals.
+_EXACT, _EXACT_REHEARSAL = 200_000, 5_000
+
+
+def simulate(
+    problem: Problem,
+    policy: str | float | Mapping[str, float] | Policy | Rule = "safe",
+    *,
+    runs: int = 1000,
+    days: int | None = None,
+    seed: int = 0,
+    population: int | None = None,
+    risk: float = 0.05,
+    method: str = "auto",
+    observe: str | Sequence[str] = (),
+    unknown: str | Sequence[str] | Mapping[str, float] = (),
+    estimator: str = "filter",
+    drift: float = 0.02,
+    known_start: bool = False,
+    workers: int | None = None,
+    client: Any = None,
+    out: PathLike | None = None,
+) -> Ensemble:
+    """Run random epidemics under a policy that sees only the observed compartments.
+
+    `policy` is "constant", "schedule", "receding", "safe", a fixed value or your own (see `epiarc.policies`).
+    "safe" keeps the chance of ever breaking a cap below `risk`. `days` is by default the horizon, or else 700;
+    `population` the problem's own if it counts people, or else 50,000. `observe` names more states to observe.
+
+    `unknown` names parameters that the filter and the policy do not know, perhaps with a first guess. The
+    `estimator` "filter" takes each as a state that moves at random by `drift` of itself a day; "window" fits the
+    last 7 days. With `known_start`, the filter is told the initial state.
+
+    The result is the same for any number of `workers` (by default one a core) and on a Dask `client`. With `out`,
+    finished runs are kept in that folder, and the same call takes them up again.
+    """
+    from epiarc.estimation.knowledge import knowledge_of
+    from epiarc.kernels.dynamics import Dynamics
+    from epiarc.policies.library import as_policy
+    from epiarc.policies.open_loop import Timetable
+    from epiarc.simulation import tally
+    from epiarc.simulation.loop import Experiment
+
+    name, chosen = as_policy(policy)
+    runs, seed = whole_number("runs", runs, 1, MOST_RUNS), whole_number("seed", seed, 0, 2**128)
+    days = None if days is None else whole_number("days", days, 1, MOST_DAYS)
+    if not (isinstance(risk, Real) and 0.001 <= risk <= 0.5):
+        raise InputError(f"risk must be from 0.001 to 0.5, but is {risk!r}.")
+    if method not in METHODS:
+        raise InputError(f"There is no method {method!r}. {suggestion(str(method), METHODS)}")
+    d, optimum = declaration_of(problem), cache(_solved)
+    variables = optimum(problem).variables if d.variables else {}
+    actual = _observing(from_declaration(with_variables_at(d, variables), type(problem)), observe)
+    world = Dynamics(actual, population)
+    knowledge = knowledge_of(actual, population, unknown, estimator, drift, known_start)
+    if days is None:
+        end = optimum(problem).horizon if d.horizon.free else world.model.horizon[1]
+        days = DEFAULT_DAYS if math.isinf(end) else whole_number("days", math.ceil(end - 1e-9), 1, MOST_DAYS)
+    people = max(world.census.population, world.census.counts()[world.census.compartments].sum())
+    if method == "auto":
+        method = "gillespie" if people <= _EXACT else "langevin"
+    experiment = Experiment(world, knowledge, Timetable({}), days, method, seed)
+    executor, purposes = {"workers": workers, "client": client}, count(1)
+
+    def rehearse(rule: Rule, runs: int) -> Array:
+        trial = replace(experiment, rule=rule, seed=0, purpose=next(purposes))
+        trial = trial if people <= _EXACT_REHEARSAL else replace(trial, method="langevin")
+        return np.hstack(list(_in_groups(trial, trial.worst_excess, runs, "Rehearsing", executor)))
+
+    believed = knowledge.dynamics.problem
+    guesses = {name: believed.parameters[name] for name in knowledge.dynamics.unknown}
+    setting = Setting(
+        problem=believed,
+        population=world.census.population,
+        days=days,
+        risk=float(risk),
+        details=dict(variables),
+        _dynamics=knowledge.dynamics,
+        _optimum=lambda: optimum(problem.replace(**guesses)),
+        _rehearse=rehearse,
+    )
+    if d.controls:
+        experiment = replace(experiment, rule=_prepared(chosen, setting))
+    journal = None if out is None else _journal(Path(out), experiment, name, setting)
+    totals = tally.merged(_in_groups(experiment, tally.Digest(experiment), runs, "Simulating", executor, journal))
+    warnings = setting.warnings + _warnings(experiment, totals, name)
+    return Ensemble(experiment, totals, name if d.controls else "none", setting.details, warnings)
+
+
+def _solved(problem: Problem) -> "Solution":
+    from epiarc.solving.solve import solve
+
+    return solve(problem)
+
+
+def _observing(problem: Problem, names: str | Sequence[str]) -> Problem:
+    d, more = declaration_of(problem), [names] if isinstance(names, str) else list(names)
+    known = [state.name for state in d.states]
+    for name in set(more) - set(known):
+        raise InputError(f"{d.name} has no state {name!r} to observe. {suggestion(str(name), known)}")
+    states = tuple(replace(state, observed=state.observed or state.name in more) for state in d.states)
+    return from_declaration(replace(d, states=states), type(problem))
+
+
+def _prepared(policy: Policy, setting: Setting) -> Rule:
+    try:
+        rule = policy.prepare(setting)
+    except EpiarcError:
+        raise
+    except Exception as error:
+        raise InputError(f"The policy failed to prepare: {type(error).__name__}: {error}") from error
+    if not callable(rule):
+        raise InputError(f"A policy's prepare must return a function of an Observation, but gave {rule!r}.")
+    return rule
+
+
+def _in_groups(
+    experiment: "Experiment",
+    work: Callable[[range], Any],
+    runs: int,
+    label: str,
+    executor: Mapping[str, Any],
+    journal: "Journal | None" = None,
+) -> Iterator[Any]:
+    from epiarc.batches.run import run_batch
+    from epiarc.simulation.tally import groups
+
+    tasks = {f"{group.start}-{group.stop}": group for group in groups(experiment, runs)}
+    if len(tasks) > 1 and executor["workers"] != 1 and executor["client"] is None:
+        experiment.warm_up()
+    for _, result in run_batch(work, tasks, journal=journal, ordered=True, progress=label, size=len, **executor):
+        yield result
+
+
+def _journal(folder: Path, experiment: "Experiment", name: str, setting: Setting) -> "Journal":
+    """Each experiment has a file of its own, so one folder serves many."""
+    from epiarc.batches.journal import Journal
+    from epiarc.modelling.serial import encode
+
+    # No name identifies a policy's code, nor ours. A sample of what they do comes nearest.
+    sample = experiment.record(range(4))
+    knowledge = experiment.knowledge
+    identity = {
+        "problem": encode(experiment.world.declaration),
+        "belief": encode(knowledge.dynamics.declaration),
+        "filter": [knowledge.dynamics.unknown, knowledge.estimator, knowledge.dynamics.drift, knowledge.known_start],
+        "policy": [name, setting.risk, repr(setting.details)],
+        "runs": [setting.population, experiment.days, experiment.method, experiment.seed],
+        "sample": sha256(sample.states.tobytes() + sample.controls.tobytes()).hexdigest(),
+    }
+    digest = sha256(json.dumps(identity).encode()).hexdigest()[:16]
+    return Journal(folder / "journal" / f"{digest}.jsonl", identity)
+
+
+def _warnings(experiment: "Experiment", totals: Mapping[str, Array], policy: str) -> list[str]:
+    census, d, found = experiment.world.census, experiment.world.declaration, []
+    for k in census.compartments:
+        if census.initial[k] > 0 == census.counts()[k]:
+            found.append(f"Among {census.population:,} people, nobody starts in {census.names[k]}.")
+    if census.in_people and census.scale != 1:
+        found.append(f"{d.name} counts people of its own, so each of them stands for {census.scale:.4g}.")
+    if not census.observed and policy in ("receding", "safe") and d.controls:
+        found.append("Nothing is observed, so the policy acts on the equations alone. Name a state to observe.")
+    for j in np.flatnonzero(totals["reversed"]):
+        found.append(f"The rate of {d.flows[j].name} was negative at times, and was then taken as 0.")
+    if math.isinf(experiment.world.model.horizon[1]) and (share := totals["ongoing"].mean()) > 0.05:
+        found.append(f"In {share:.0%} of the runs the epidemic is still active on day {experiment.days:,}.")
+    return found
