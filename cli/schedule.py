@@ -32,13 +32,14 @@ def print_schedule(solution: Solution, population: int | None, constant: Mapping
         say(line)
     if constant and constant["cost"]:
         say(_saving(d, constant))
-    if effects := list(_sensitivities(solution, d, population)):
+    # Away from an optimum the multipliers, and so the sensitivities, may even have the wrong sign.
+    if solution.status == "optimal" and (effects := list(_sensitivities(solution, d, population))):
         say("\nWhat the cost depends on (to first order):")
         for effect in effects:
             say(f"  {effect}")
     verdict = "The conditions of optimality hold" if solution.status == "optimal" else "Not confirmed optimal"
     say(f"\nStatus: {solution.status}. {verdict}.")
-    say(f"Worst relative breach of a constraint in the replay: {solution.violation:.0e}.")
+    say(f"Worst relative breach of a constraint in the replay: {solution.violation:.1g}.")
     say(f"Solved by {solution.solver} in {solution.seconds:.2f} s.")
 
 
@@ -56,6 +57,9 @@ def _time(solution: Solution, time: float) -> str:
 def _print_control(solution: Solution, control: ChoiceSpec, population: int | None) -> None:
     def role(arc: Arc) -> tuple[str, tuple[str, ...]]:
         kind = arc.controls[control.name]
+        free = [name for name, other in arc.controls.items() if other not in ("lower", "upper")]
+        if control.name in free and len(free) > 1:
+            return "shared", ()  # No one control is the one that holds a constraint.
         return kind, arc.constraints if kind == "boundary" else ()
 
     rows = []
@@ -68,6 +72,7 @@ def _print_control(solution: Solution, control: ChoiceSpec, population: int | No
         action = {
             "lower": "at its least" if any(course) else "none",
             "upper": "at full capacity" if counted(control) else "at its most",
+            "shared": "between its limits",
             "boundary": f"just enough to hold {' and '.join(held)}",
         }.get(kind, f"between its limits ({kind})")
         row = [_time(solution, start), _time(solution, end), action, " to ".join(map(figure, course))]

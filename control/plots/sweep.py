@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap, LogNorm
+from matplotlib.colors import ListedColormap, LogNorm, Normalize, PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
@@ -85,9 +85,7 @@ def _two(figure: Figure, sweep: "Sweep", names: Sequence[str]) -> None:
 
     left, right = figure.subplots(1, 2)
     costs = _costs(sweep)
-    found = costs[np.isfinite(costs)]
-    wide = len(found) > 0 and 0 < 100 * found.min() < found.max()
-    figure.colorbar(mapped(left, costs, norm=LogNorm() if wide else None), ax=left, label=_cost_label(sweep))
+    figure.colorbar(mapped(left, costs, norm=_norm(costs)), ax=left, label=_cost_label(sweep))
     left.set(title="Cost", facecolor=_FIXED_COLOURS["infeasible"])
     labels, colours = _regimes(sweep)
     codes = [list(colours).index(label) for label in labels]
@@ -118,6 +116,14 @@ def _values(sweep: "Sweep", name: str) -> Array:
 
 def _costs(sweep: "Sweep") -> Array:
     return np.array([math.nan if row["cost"] is None else row["cost"] for row in sweep.rows])
+
+
+def _norm(costs: Array) -> Normalize | None:
+    """A scale on which a few large costs leave the rest distinct."""
+    found = costs[np.isfinite(costs)]
+    if not (len(found) and found.min() >= 0 and 10 * np.median(found) < found.max()):
+        return None
+    return LogNorm() if found.min() > 1e-4 * found.max() else PowerNorm(0.35)
 
 
 def _regimes(sweep: "Sweep") -> tuple[Any, dict[str, str]]:
