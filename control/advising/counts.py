@@ -49,6 +49,11 @@ class Counts:
         return list_days(map(self.day, np.flatnonzero(chosen)))
 
 
+def weekly_mean(values: Array) -> Array:
+    """The mean of the known values on each day and the six before it."""
+    return pd.Series(values).rolling(7, min_periods=1).mean().to_numpy()
+
+
 def daily_counts(
     frame: pd.DataFrame,
     population: int,

@@ -1,0 +1,181 @@
+"""From daily counts to today's tests: track the epidemic, look ahead, decide, and say what is in doubt."""
+
+import math
+from collections.abc import Iterable, Mapping
+from datetime import date
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from epiarc.advising.advice import Advice, Forecast, Interval, SerologyGain
+from epiarc.advising.belief import Belief
+from epiarc.advising.contradictions import contradictions
+from epiarc.advising.counts import Counts, daily_counts
+from epiarc.advising.decision import decide
+from epiarc.advising.epidemic import Epidemic
+from epiarc.advising.forecast import future_positives
+from epiarc.advising.history import as_frame, follow
+from epiarc.advising.serology import baseline_precision, checked_surveys
+from epiarc.advising.tracker import Tracker
+from epiarc.errors import InputError
+from epiarc.kernels.census import LARGEST_POPULATION, whole_number
+from epiarc.modelling.model import Array
+from epiarc.modelling.problem import Problem
+
+Surveys = Iterable[tuple[date | str, float, float]]
+
+_WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+_OUTLOOK_DAYS = 14
+# The baseline of serology whose gain is reported. Its precision comes from the number of tests, not the share.
+_BASELINE_DAYS, _BASELINE_TESTS = 14, 500
+
+
+def advise(
+    counts: pd.DataFrame,
+    problem: Problem,
+    *,
+    population: int,
+    until: date | str | None = None,
+    serosurveys: Surveys = (),
+    cumulative: Mapping[str, bool] | None = None,
+    risk: float = 0.05,
+    unknown: str = "beta",
+) -> Advice:
+    """Estimate the hidden epidemic from daily counts, and recommend the next day's molecular tests.
+
+    `counts` has the columns `date`, `tests` and `positives`, and may have `active`, `recovered`,
+    `serology_tests` and `serology_positives`. `cumulative` says by name which are running totals, where that
+    should not be judged from the values. Rows after `until` are left out. A serosurvey is a date, the number
+    positive and the number tested. `unknown` names the problem's transmission rate, and `risk` is the accepted
+    chance of going over its cap.
+    """
+    population = whole_number("population", population, 1, LARGEST_POPULATION)
+    clean = daily_counts(counts, population, until, cumulative)
+    return advise_on(clean, problem, population, serosurveys, risk, unknown)
+
+
+def advise_on(
+    counts: Counts,
+    problem: Problem,
+    population: int,
+    serosurveys: Surveys,
+    risk: float,
+    unknown: str = "beta",
+) -> Advice:
+    """The same for counts that have been cleaned."""
+    if not (isinstance(risk, Real) and 0 < risk <= 0.5):
+        raise InputError(f"risk must be above 0 and at most 0.5, but is {risk!r}.")
+    surveys = checked_surveys(serosurveys, population)
+    epidemic = Epidemic(problem, population, unknown, counts["tests"].max() / population)
+    tracker = Tracker(epidemic, counts)
+    history = follow(tracker, surveys)
+    # A fixed seed: the same counts always give the same advice.
+    random = np.random.default_rng(0)
+    belief = Belief(tracker, random)
+    central, widened = belief.central(), belief.widened()
+    decision = decide(tracker, central, risk)
+    ahead = future_positives(tracker, belief.members[::2], belief.vectors[::2], _OUTLOOK_DAYS, random)
+    low, median, high = np.quantile(ahead[:, :7].sum(axis=1), [0.05, 0.5, 0.95])
+    a = epidemic.anatomy
+
+    def share(compartments: list[int]) -> Interval:
+        found = _interval(
+            *(draws[:, compartments].sum(axis=1) * epidemic.scale for draws in (central, widened))
+        )
+        # People are whole, and there may be none at all.
+        ends = math.floor(found.low + 1e-6), min(math.ceil(found.high - 1e-6), population)
+        return Interval(
+            min(max(found.mean, ends[0]), ends[1]) / population, *(end / population for end in ends)
+        )
+
+    estimate = {epidemic.names[k]: share([k]) for k in a.compartments}
+    estimate[unknown] = _interval(central[:, -1], widened[:, -1])
+    reproduction = epidemic.reproduction(central[:, :-1], central[:, -1], tracker.weekly[-1])
+    gain, blind = _blind_spot(tracker, belief, central, widened)
+    pattern = np.exp(history.mean[-1, tracker.bank.slots.weekdays])
+    frame = as_frame(tracker, history)
+    days = pd.date_range(counts.day(len(counts)), periods=_OUTLOOK_DAYS)
+    return Advice(
+        date=counts.day(len(counts) - 1),
+        population=population,
+        tests_today=decision.tests,
+        cap_held=decision.held,
+        capacity=decision.capacity,
+        capacity_needed=decision.needed,
+        risk=float(risk),
+        estimate=estimate,
+        undetected=share(a.infected),
+        susceptible=share(a.susceptible),
+        reproduction_number=_interval(reproduction, reproduction),
+        forecast=Forecast(round(median), math.floor(low), math.ceil(high)),
+        reporting_noise=float(tracker.weights @ tracker.bank.noise),
+        weekday_pattern=dict(zip(_WEEKDAYS, (pattern / pattern.mean()).tolist(), strict=True)),
+        serology_gain=gain,
+        reading=counts.reading,
+        assumptions=_assumptions(epidemic),
+        warnings=(
+            *decision.warnings,
+            *contradictions(tracker, history),
+            *blind,
+            *history.warnings,
+            *counts.warnings,
+        ),
+        history=frame,
+        _outlook=pd.DataFrame(
+            np.quantile(ahead, [0.05, 0.5, 0.95], axis=0).T, days, ["low", "median", "high"]
+        ),
+        _problem=problem,
+        _unknown=unknown,
+    )
+
+
+def _interval(central: Array, widened: Array) -> Interval:
+    mean, (low, high) = float(central.mean()), np.quantile(widened, [0.025, 0.975]).tolist()
+    return Interval(mean, min(low, mean), max(high, mean))
+
+
+def _blind_spot(
+    tracker: Tracker, belief: Belief, central: Array, widened: Array
+) -> tuple[SerologyGain | None, list[str]]:
+    """If the counts leave the susceptible share open, a warning, and what serology would gain."""
+    epidemic = tracker.epidemic
+
+    def widths(draws: Array) -> list[float]:
+        both = [draws[:, epidemic.anatomy.susceptible].sum(axis=1) / epidemic.whole, draws[:, -1]]
+        return np.ptp(np.quantile(both, [0.025, 0.975], axis=1), axis=0).tolist()  # type: ignore[no-any-return]
+
+    slot = tracker.bank.slots.immunity
+    unmeasured = tracker.weights @ tracker.covariance[:, slot, slot] > 0.1**2
+    if not unmeasured or widths(widened)[0] < widths(central)[0] + 0.01:
+        return None, []
+    name = epidemic.unknown
+    warning = (
+        f"Without serology the susceptible share is unobservable while {name} may vary: fewer susceptible people "
+        f"and a higher {name} give the same counts. The estimates of both assume no immunity beyond the problem's "
+        "start and the cases in the counts; their intervals are widened to allow for more."
+    )
+    if tracker.exhausted is not None:
+        return None, [warning]
+    tests = max(min(_BASELINE_TESTS, epidemic.population // _BASELINE_DAYS), 1)
+    now, then = widths(widened), widths(belief.widened(baseline_precision(tracker, tests * _BASELINE_DAYS)))
+    warning += (
+        f" A baseline of {tests:,} random serology tests a day for {_BASELINE_DAYS} days would narrow the susceptible "
+        f"share's interval from {100 * now[0]:.0f} percentage points to about {100 * then[0]:.1f}, and that of {name} "
+        f"from a width of {now[1]:.2f} to about {then[1]:.2f}."
+    )
+    return SerologyGain(tests, _BASELINE_DAYS, *then), [warning]
+
+
+def _assumptions(epidemic: Epidemic) -> str:
+    a, flows = epidemic.anatomy, epidemic.model.equations.stoichiometry
+    slopes = epidemic.linearised(epidemic.initial, 1.0, epidemic.conditions(*np.zeros((3, 1)))[0])[1]
+    infectious = slopes[np.ix_(a.infections, a.active)].any()
+    waning = (flows[a.susceptible] > 0)[:, (flows[a.immune + a.recovered + a.infected] < 0).any(axis=0)].any()
+    return (
+        f"The model assumes that people mix {'evenly' if len(a.susceptible) == 1 else 'as its groups do'}, that tests go to "
+        f"people at random, and that those found {'may still infect others' if infectious else 'isolate and infect nobody'}. "
+        f"Immunity {'wanes at a known rate' if waning else 'lasts'}, and the rates of recovery and detection are taken "
+        "as known, so the intervals do not cover errors in them. Transmission is estimated from the counts and "
+        "assumed to change only slowly from here."
+    )

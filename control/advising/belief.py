@@ -1,0 +1,72 @@
+"""Draws from what the tracker believes, turned into the model's own states.
+
+A Gaussian stands in for what is known about earlier immunity, but immunity is never negative. Draws below the
+start that was assumed are moved up to it, which leaves that start as likely as all others together.
+"""
+
+import numpy as np
+
+from epiarc.advising.epidemic import FEWEST_SUSCEPTIBLE
+from epiarc.advising.tracker import MOST_TRANSMISSION, Tracker
+from epiarc.modelling.model import Array
+
+_DRAWS = 4000
+
+
+class Belief:
+    """`members` has the hypothesis of each draw. `vectors` take earlier immunity to be just as estimated."""
+
+    def __init__(self, tracker: Tracker, random: np.random.Generator):
+        self._tracker = tracker
+        ticks = (np.arange(_DRAWS) + 0.5) / _DRAWS
+        self.members = np.searchsorted(np.cumsum(tracker.weights), ticks).clip(0, len(tracker.bank) - 1)
+        normal = random.standard_normal((_DRAWS, tracker.mean.shape[1], 1))
+        offsets = (_square_roots(tracker.covariance)[self.members] @ normal)[..., 0]
+        slot = tracker.bank.slots.immunity
+        self._variance = np.maximum(tracker.covariance[self.members, slot, slot], 1e-30)
+        self._along = tracker.covariance[self.members, slot] / self._variance[:, None]
+        self._excess = offsets[:, slot]
+        self._least = -np.maximum(tracker.mean[self.members, slot], 0)
+        self._anywhere = random.random(_DRAWS)
+        self.vectors = tracker.mean[self.members] + offsets - self._along * self._excess[:, None]
+
+    def central(self) -> Array:
+        """For each draw the states and then the transmission rate, with earlier immunity just as estimated."""
+        return self._natural(self.vectors)
+
+    def widened(self, precision: float = 0.0) -> Array:
+        """The same with all that is unknown about immunity. `precision` is that of a further measurement."""
+        excess = np.maximum(self._excess / np.sqrt(1 + precision * self._variance), self._least)
+        return self._natural(
+            self.vectors + self._along * excess[:, None], self._tracker.exhausted is not None
+        )
+
+    def _natural(self, vectors: Array, anywhere: bool = False) -> Array:
+        epidemic = self._tracker.epidemic
+        a, contact = epidemic.anatomy, np.exp(vectors[:, epidemic.contact])
+        x = epidemic.states(vectors)
+        x[:, epidemic.others] = np.maximum(x[:, epidemic.others], 0)
+        x[:, a.infected] = np.minimum(x[:, a.infected], 0.8 * epidemic.whole / len(a.infected))
+        x[:, epidemic.main] += vectors[:, epidemic.main] - x[:, a.compartments].sum(axis=1)
+        # Too few susceptibles would need an impossible rate of transmission to give what was seen.
+        past = a.immune + a.recovered if anywhere else a.immune
+        susceptible, stock = x[:, a.susceptible].sum(axis=1), x[:, past].sum(axis=1) + 1e-300
+        estimated = epidemic.states(self._tracker.weights @ self._tracker.mean)[a.susceptible].sum()
+        least = np.minimum(contact / (MOST_TRANSMISSION * epidemic.usual_rate), estimated / 2)
+        wanted = (
+            least + self._anywhere * (susceptible + stock - least)
+            if anywhere
+            else np.maximum(susceptible, least)
+        )
+        taken = np.minimum(wanted - susceptible, stock)
+        x[:, past] *= (1 - taken / stock)[:, None]
+        x[:, epidemic.main] = np.maximum(x[:, epidemic.main] + taken, FEWEST_SUSCEPTIBLE * epidemic.whole / 2)
+        return np.column_stack([x, contact / x[:, a.susceptible].sum(axis=1)])
+
+
+def _square_roots(covariance: Array) -> Array:
+    """Through the correlations, because the slots differ in size by many decades. Some are exactly dependent."""
+    scatter = np.sqrt(np.einsum("kii->ki", covariance).clip(1e-18))
+    values, axes = np.linalg.eigh((covariance / scatter[:, :, None] / scatter[:, None]).clip(-1, 1))
+    roots: Array = scatter[:, :, None] * (axes * np.sqrt(values.clip(0))[:, None]) @ axes.transpose(0, 2, 1)
+    return roots

@@ -1,0 +1,121 @@
+"""Warnings where the counts do not behave as the model says they should."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from epiarc.advising.history import History
+from epiarc.advising.tracker import HELD_SUSCEPTIBLE, Tracker
+from epiarc.advising.wording import percent
+
+_RECENT_DAYS = 90
+_FEW_DAYS = 14
+
+
+def contradictions(tracker: Tracker, history: History) -> list[str]:
+    """All that apply."""
+    checks = (_targeted_testing, _exhaustion, _discharges, _serology, _surprises)
+    return [warning for check in checks for warning in check(tracker, history)]
+
+
+def _targeted_testing(tracker: Tracker, history: History) -> Iterator[str]:
+    epidemic, counts, signs = tracker.epidemic, tracker.counts, []
+    a, slot = epidemic.anatomy, tracker.bank.slots.elasticity
+    elasticity = history.mean[-_RECENT_DAYS:, slot].mean()
+    if abs(elasticity) > max(0.25, 2 * np.sqrt(history.variance[-_RECENT_DAYS:, slot].mean())):
+        signs.append(
+            f"from day to day the positives follow the number of tests {'more' if elasticity > 0 else 'less'} closely than they would"
+        )
+    # The finds that the tests account for are those that would be lost without them.
+    month = slice(-28, None)
+    states, untested = epidemic.states(history.mean[month]), tracker.conditions[month].copy()
+    untested[:, 1] = 0
+    with_tests, without = (
+        np.einsum(
+            "dfi,di->",
+            epidemic.linearised(states, 0.0, c)[1][:, a.positives][..., a.infected],
+            states[:, a.infected],
+        )
+        for c in (tracker.conditions[month], untested)
+    )
+    tests, positives = counts["tests"][month], np.nan_to_num(counts["positives"][month])
+    if np.mean(tests > positives) > 0.7 and positives.sum() > 30 and without > 0.8 * with_tests > 0:
+        signs.append(
+            f"{percent(positives.sum() / tests.sum())} of the last four weeks' tests were positive, "
+            f"{with_tests / max(with_tests - without, 1e-6 * with_tests):,.0f} times what they would find"
+        )
+    if signs:
+        yield (
+            f"Testing does not look random. Compared with tests at random, {', and '.join(signs)}. Many cases "
+            "are probably found through symptoms or contacts, so the undetected infections and the advice rest "
+            "on the model's rates of detection, and may be further off than the intervals show."
+        )
+
+
+def _exhaustion(tracker: Tracker, _: History) -> Iterator[str]:
+    if tracker.exhausted is not None:
+        yield (
+            f"By {tracker.counts.day(tracker.exhausted)} the model had run out of susceptible people, yet cases "
+            "went on: people are infected more than once, more cases are detected than assumed, or the population "
+            f"is too small. From then on {HELD_SUSCEPTIBLE:.0%} are taken as susceptible; the counts cannot say how many are."
+        )
+
+
+def _discharges(tracker: Tracker, history: History) -> Iterator[str]:
+    epidemic, counts, a = tracker.epidemic, tracker.counts, tracker.epidemic.anatomy
+    name = "active" if "active" in counts.columns else "recovered"
+    known = np.flatnonzero(~np.isnan(counts[name]))
+    known = known[known >= known.max(initial=0) - _RECENT_DAYS]
+    if len(known) < _FEW_DAYS:
+        return
+    span, change = slice(known[0] + 1, known[-1] + 1), counts[name][known[-1]] - counts[name][known[0]]
+    if name == "active":
+        reported = (
+            np.where(np.isnan(counts["positives"]), history.expected, counts["positives"])[span].sum()
+            - change
+        )
+    else:
+        reported = change - np.nansum(counts["serology_positives"][span])
+    states = epidemic.states(history.mean[span])
+    slopes = epidemic.linearised(states, 0.0, tracker.conditions[span])[0][:, a.active][..., a.active]
+    expected = -np.einsum("dij,dj->", slopes, states[:, a.active]) * epidemic.scale
+    if max(expected, reported) > 100 and not expected / 1.5 < reported < expected * 1.5:
+        yield (
+            f"By the column of {name} cases, {max(reported, 0):,.0f} people left isolation in the last "
+            f"{len(states)} days that it covers, where the model expects {expected:,.0f}. The column may be out "
+            "of date, or the model's rate of recovery wrong."
+        )
+
+
+def _serology(tracker: Tracker, _: History) -> Iterator[str]:
+    counts = tracker.counts
+    tested = (
+        tracker.epidemic.anatomy.baseline is not None
+        and tracker.conditions[:, 3 + tracker.epidemic.anatomy.baseline].any()
+    )
+    if np.nansum(counts["serology_positives"]) > 0 and not tested:
+        lack = (
+            "the problem has no serology"
+            if tracker.epidemic.anatomy.baseline is None
+            else "no serology tests are given"
+        )
+        yield f"The serology positives were not used, because {lack}."
+    elif tested and "serology_tests" not in counts.columns:
+        yield f"The counts have no serology tests, so the problem's own {tracker.epidemic.usual_baseline * tracker.epidemic.population:,.0f} a day were assumed."
+    if abs(tracker.serology_bias) > 0.6:
+        yield (
+            f"Serology has lately found {'more' if tracker.serology_bias > 0 else 'fewer'} past infections than the "
+            "positives imply. Its tests may not be random, or the model's rates of detection may be wrong."
+        )
+
+
+def _surprises(tracker: Tracker, history: History) -> Iterator[str]:
+    counts = tracker.counts
+    # Little is expected of the first week, so nothing in it is a surprise.
+    freaks = (history.freak > 0.95) & (np.arange(len(counts)) >= 7)
+    if freaks.any():
+        yield f"The positives of {counts.list_days(freaks)} are far from what the days before led to expect, and were given less weight."
+    if freaks[-3:].any():
+        yield "One of those days is among the last three. If its count is right, the epidemic has changed by more than the estimate shows."
+    if (days := np.count_nonzero(~np.isnan(counts["positives"]))) < _FEW_DAYS:
+        yield f"With only {days} days of counts, the estimate leans on the problem's own value of {tracker.epidemic.unknown}."

@@ -1,0 +1,59 @@
+"""The positives of the coming days, by running draws from the tracker's belief forward."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epiarc.advising.bank import FREAK_VARIANCE, volumes
+from epiarc.advising.counts import weekly_mean
+from epiarc.advising.tracker import Tracker
+from epiarc.modelling.model import Array
+
+
+# Where transmission is restless, a trend is as often reversed as continued. Forecasts do better for leaning
+# this far toward last week's level.
+_CAUTION = 0.3
+
+
+def future_positives(
+    tracker: Tracker, members: NDArray[np.intp], vectors: Array, days: int, random: np.random.Generator
+) -> Array:
+    """Reported positives for each draw and day, if testing goes on about as in the last week."""
+    epidemic, bank, counts = tracker.epidemic, tracker.bank, tracker.counts
+    n, end, draws = epidemic.size, tracker.day + 1, len(vectors)
+    same_weekday = (end - 7 + np.arange(days) % 7).clip(0)
+    week = counts["tests"][same_weekday]
+    ahead = epidemic.conditions(
+        end + np.arange(days, dtype=float), week, counts["serology_tests"][same_weekday]
+    )
+    weekdays = (counts.start.weekday() + end + np.arange(days)) % 7
+    pattern = volumes(week[np.argsort(weekdays[:7])])
+    effort = np.exp(_change_in_testing(counts["tests"][:end]) * random.standard_normal(draws).clip(-2, 2))
+    vectors, noise, renewal = vectors.copy(), bank.noise[members], np.sqrt(bank.renewal[members])
+    pull, means = bank.pull[members], np.empty((draws, days))
+    for day in range(days):
+        vectors[:, epidemic.anatomy.infected] = vectors[:, epidemic.anatomy.infected].clip(
+            None, np.log(epidemic.whole / 2)
+        )
+        inputs = np.column_stack([vectors[:, :n], np.tile(ahead[day], (draws, 1))])
+        inputs[:, n + 1] = np.minimum(inputs[:, n + 1] * effort, tracker.conditions[:end, 1].max())
+        inputs[:, n + 2] = tracker.exhausted is None
+        after, chance = epidemic.advance(inputs)
+        vectors[:, : n + 2] = (after + chance @ random.standard_normal((draws, chance.shape[2], 1)))[..., 0]
+        vectors[:, epidemic.contact] += pull * (tracker.balance[end - 1] - vectors[:, epidemic.contact])
+        vectors = vectors * bank.persistence + renewal * random.standard_normal(vectors.shape)
+        freak = random.random(draws) < bank.freak_chance[members]
+        scatter = np.sqrt(noise**2 + FREAK_VARIANCE * freak) * random.standard_normal(draws) - noise**2 / 2
+        level = vectors[:, n] + bank.distortion(vectors, weekdays[day], pattern)[0] + scatter
+        means[:, day] = np.exp(np.fmin(level, np.log(epidemic.population)))
+    last_week, next_week = 7 * weekly_mean(counts["positives"][:end])[-1], np.median(means[:, :7].sum(axis=1))
+    if np.isfinite(last_week):
+        means *= ((last_week + 1) / (next_week + 1)) ** (_CAUTION * np.mean(pull > 0))
+    return random.poisson(means).astype(float)
+
+
+def _change_in_testing(tests: Array) -> float:
+    """How much the logarithm of a week's tests has lately differed from the week before."""
+    weeks = min(len(tests) // 7, 9)
+    totals = tests[len(tests) - 7 * weeks :].reshape(weeks, 7).sum(axis=1)
+    changes = np.diff(np.log(totals + 0.05 * totals.sum() / max(weeks, 1) + 1))
+    return float(np.sqrt(np.mean(changes.clip(-0.7, 0.7) ** 2))) if weeks > 1 else 0.3

@@ -1,0 +1,68 @@
+"""Running the tracker through all the rows, and keeping what it knew on each day."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from epiarc.advising.serology import Survey, see_survey
+from epiarc.advising.tracker import Tracker
+from epiarc.modelling.model import Array
+
+_Z95 = 1.96
+
+
+@dataclass(frozen=True)
+class History:
+    """A row for each day: the mean and variance of the vector over all hypotheses, and the day's surprises."""
+
+    mean: Array
+    variance: Array
+    expected: Array
+    freak: Array
+    warnings: list[str]
+
+
+def follow(tracker: Tracker, surveys: Sequence[Survey]) -> History:
+    """Take the tracker to the last day."""
+    counts, a = tracker.counts, tracker.epidemic.anatomy
+    mean, variance = np.empty((2, len(counts), tracker.mean.shape[1]))
+    expected, freak = np.empty((2, len(counts)))
+    last, pending = counts.day(len(counts) - 1), list(surveys)
+    warnings = [
+        f"The serosurvey of {s.day} comes after {last}, and was left out." for s in surveys if s.day > last
+    ]
+    warnings += [
+        f"The serosurvey of {s.day} comes before the counts, and was taken as of {counts.start}."
+        for s in surveys
+        if s.day < counts.start
+    ]
+    for day in range(len(counts)):
+        tracker.step()
+        while pending and pending[0].day <= counts.day(day):
+            warnings += see_survey(tracker, pending.pop(0))
+        mean[day] = tracker.weights @ tracker.mean
+        variance[day] = tracker.weights @ (
+            tracker.covariance.diagonal(0, 1, 2) + (tracker.mean - mean[day]) ** 2
+        )
+        expected[day], freak[day] = tracker.expected, tracker.freak
+    if a.recovered and a.immune and tracker.exhausted is None and not np.isnan(counts["recovered"][-1]):
+        # No more than the hidden immune can give: the report may cover more than the model knows of.
+        most = tracker.mean[:, a.recovered + a.immune[:1]].sum(axis=1).min() * tracker.epidemic.scale
+        tracker.pin(a.recovered, min(counts["recovered"][-1], most), a.immune)
+    return History(mean, variance.clip(0), expected, freak, warnings)
+
+
+def as_frame(tracker: Tracker, history: History) -> pd.DataFrame:
+    """The cleaned counts and, in people with 95% intervals, what was known at the end of each day."""
+    epidemic, counts = tracker.epidemic, tracker.counts
+    infected, contact = epidemic.anatomy.infected, epidemic.contact
+    columns = dict(counts.columns) | {"expected_positives": history.expected}
+    for suffix, z in (("", 0.0), ("_low", -_Z95), ("_high", _Z95)):
+        logarithms = history.mean + z * np.sqrt(history.variance)
+        undetected = np.exp(logarithms[:, infected]).sum(axis=1) * epidemic.scale
+        columns[f"undetected{suffix}"] = np.minimum(undetected, epidemic.population)
+        columns[f"reproduction_number{suffix}"] = np.exp(logarithms[:, contact] - tracker.balance)
+    columns["capped"], columns["cap"] = epidemic.capped(epidemic.states(history.mean), tracker.conditions)
+    return pd.DataFrame(columns, index=pd.date_range(counts.start, periods=len(counts), name="date"))

@@ -1,0 +1,30 @@
+"""What one reported count says about its logarithmic mean."""
+
+import numpy as np
+from scipy.special import wrightomega
+
+from epiarc.advising.bank import FREAK_VARIANCE
+from epiarc.modelling.model import Array
+
+
+def weigh_count(count: float, mean: Array, variance: Array, freak_chance: Array) -> tuple[Array, ...]:
+    """A Poisson count whose mean is log-normal, and now and then far more scattered, by Laplace's method.
+
+    Returns the logarithm of the count's probability but for its factorial, the first derivative and minus
+    the second derivative of that by `mean`, and the chance that the count is a freak. A quantity whose
+    covariance with the logarithm is c moves by c times the first, and loses c squared times the second.
+    """
+    v = np.stack([variance, variance + FREAK_VARIANCE])
+    # The mode solves (mode - mean) / v = count - exp(mode), and this is v exp(mode).
+    omega = wrightomega(np.log(v) + mean + v * count)
+    mode = np.log(omega / v)
+    shift = mode - mean
+    fit = count * mode - omega / v - shift**2 / (2 * v) - np.log1p(omega) / 2
+    fit += np.log([1 - freak_chance, freak_chance])
+    # The mean lies below the mode, which matters for counts near zero.
+    slope = shift / v - omega / (2 * (1 + omega) ** 2)
+    curvature = omega / (v * (1 + omega))
+    total = np.logaddexp(*fit)
+    weight = np.exp(fit - total)
+    between = weight[0] * weight[1] * (slope[0] - slope[1]) ** 2
+    return total, (weight * slope).sum(axis=0), (weight * curvature).sum(axis=0) - between, weight[1]

@@ -1,0 +1,128 @@
+"""Advice in words, for a terminal and as a page to forward."""
+
+from datetime import timedelta
+from typing import TYPE_CHECKING
+
+from epiarc.advising.advice import Advice, Interval
+from epiarc.advising.wording import people, percent
+from epiarc.modelling import trees
+from epiarc.modelling.problem import Problem, declaration_of
+
+if TYPE_CHECKING:
+    from epiarc.plots.page import Page
+
+_HEADER = ("", "Estimate", "95% interval")
+
+
+def report_text(advice: Advice, unknown: str) -> str:
+    """All but the warnings."""
+    rows = [_HEADER, *_estimates(advice, unknown)]
+    first, second = (max(len(row[k]) for row in rows) for k in (0, 1))
+    table = "\n".join(f"  {name:{first}}   {mean:>{second}}   {span}" for name, mean, span in rows)
+    closing = f"{_reading(advice)} {_noise(advice)}"
+    return "\n\n".join([_headline(advice), table, _forecast(advice), closing, advice.assumptions])
+
+
+def report_page(advice: Advice, problem: Problem, unknown: str) -> "Page":
+    """The whole report."""
+    from epiarc.plots.page import Page
+
+    page = Page(f"Testing advice from the counts up to {advice.date}")
+    page.paragraph(_headline(advice), "lead")
+    if advice.warnings:
+        page.paragraph("Please read the cautions below before acting on this.", "warning")
+    page.heading("Where the epidemic stands")
+    page.table(_HEADER, _estimates(advice, unknown), align="<>>")
+    page.paragraph(
+        "The reproduction number is how many people each case infects, with testing as in the last week. "
+        "Above 1, the epidemic grows.",
+        "small",
+    )
+    page.paragraph(_forecast(advice))
+    page.figure(
+        advice.plot(),
+        "Positives with their forecast, infections against the cap, the reproduction number, and tests. Each "
+        "day's estimate uses only the counts up to that day.",
+    )
+    page.heading("Assumptions")
+    page.paragraph(advice.assumptions)
+    if advice.warnings:
+        page.heading("Cautions")
+        page.bullets(advice.warnings)
+    page.heading("Counts and parameters")
+    page.paragraph(f"{_reading(advice)} {_noise(advice)}")
+    d = declaration_of(problem)
+    shown = [
+        (p.name, f"{p.value:.4g}" if isinstance(p.value, float) else trees.show(p.value), p.description)
+        for p in d.parameters
+        if p.name != unknown
+    ]
+    page.table(("Parameter", "Value", "Meaning"), shown, align="<><")
+    page.paragraph(f"Made with epiarc, from the problem {d.name}.", "small")
+    return page
+
+
+def _headline(advice: Advice) -> str:
+    day, risk = advice.date + timedelta(days=1), f"{100 * advice.risk:g}%"
+    now, bound = advice.history[["capped", "cap"]].iloc[-1]
+    cap = f"the cap of {people(bound) if abs(bound) >= 10 else f'{bound:.3g}'}"
+    if advice.cap_held and advice.tests_today:
+        return (
+            f"Run {advice.tests_today:,} molecular tests on {day}, of a capacity of {advice.capacity:,}. That is the "
+            f"least that keeps the chance of going over {cap} below {risk}, if you ask again each day."
+        )
+    if advice.cap_held:
+        return (
+            f"No molecular tests are needed on {day}. The chance of going over {cap} stays below {risk}, if you ask "
+            f"again each day and can run up to {advice.capacity:,} tests when needed."
+        )
+    state = f", which at about {people(now)} is exceeded already," if now > bound else ""
+    remedy = (
+        f"A capacity of {advice.capacity_needed:,} tests a day would do."
+        if advice.capacity_needed
+        else "No capacity would do, not even two tests a day for everyone: it takes less transmission or a higher cap."
+    )
+    return (
+        f"Run all {advice.capacity:,} molecular tests on {day}. At this capacity {cap}{state} cannot be held with a "
+        f"risk below {risk}. {remedy}"
+    )
+
+
+def _estimates(advice: Advice, unknown: str) -> list[tuple[str, str, str]]:
+    n, u = advice.population, advice.undetected
+    rows = [
+        ("Undetected infections", Interval(u.mean * n, u.low * n, u.high * n), people),
+        ("Susceptible share", advice.susceptible, percent),
+        (f"Transmission rate ({unknown}), per day", advice.estimate[unknown], "{:.3g}".format),
+        ("Reproduction number", advice.reproduction_number, "{:.2f}".format),
+    ]
+    return [(name, show(x.mean), f"{show(x.low)} to {show(x.high)}") for name, x, show in rows]
+
+
+def _forecast(advice: Advice) -> str:
+    forecast, last = advice.forecast, advice.history["positives"].iloc[-7:]
+    before = f" The last 7 days had {last.sum():,.0f}." if last.count() == 7 else ""
+    return (
+        f"If testing goes on as in the last week, expect {people(forecast.median)} positives in the next 7 days "
+        f"(90% interval: {people(forecast.low)} to {people(forecast.high)}).{before}"
+    )
+
+
+def _reading(advice: Advice) -> str:
+    kinds = {"daily": "daily counts", "cumulative": "a running total", "level": "the number on each day"}
+    columns = []
+    for name, how in advice.reading.items():
+        source = "" if how["column"] == name else f" from {how['column']!r}"
+        columns.append(f"{name}{source} as {kinds[how['kind']]}")
+    first = advice.history.index[0].date()
+    return f"Read {len(advice.history):,} days, {first} to {advice.date}, for {advice.population:,} people: {'; '.join(columns)}."
+
+
+def _noise(advice: Advice) -> str:
+    pattern = advice.weekday_pattern
+    low, high = min(pattern, key=pattern.__getitem__), max(pattern, key=pattern.__getitem__)
+    noise = f"about {advice.reporting_noise:.0%}" if advice.reporting_noise >= 0.05 else "less than 5%"
+    text = f"Beyond chance, a day's report scatters by {noise}."
+    if pattern[high] > 1.2 * pattern[low]:
+        text += f" For the same testing, reports run from {pattern[low]:.2f} times the usual on {low}s to {pattern[high]:.2f} times on {high}s."
+    return text

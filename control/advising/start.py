@@ -1,0 +1,82 @@
+"""What is believed on the morning of the first row, which may fall in the middle of an epidemic."""
+
+import math
+
+import numpy as np
+
+from epiarc.advising.bank import Bank
+from epiarc.advising.counts import Counts
+from epiarc.advising.epidemic import FEWEST_INFECTED, Epidemic
+from epiarc.modelling.model import Array
+
+# Standard deviations: of the logarithms of infections and of transmission, and of the share already immune.
+_INFECTED, _CONTACT, _IMMUNITY = 1.5, 0.5, 0.3
+
+
+def first_belief(epidemic: Epidemic, bank: Bank, counts: Counts, conditions: Array) -> tuple[Array, Array]:
+    """The mean and covariance under each hypothesis."""
+    a, slots = epidemic.anatomy, bank.slots
+    x, unsure = _first_states(epidemic, counts, conditions)
+    mean = np.zeros((len(bank), slots.size))
+    mean[:, : epidemic.size] = epidemic.point(x, epidemic.usual_rate)
+    variance = bank.doubt.copy()
+    variance[:, epidemic.contact] = _CONTACT**2
+    variance[:, : epidemic.contact] = unsure**2
+    variance[:, a.infected] = 0.3**2
+    covariance = variance[:, :, None] * np.eye(slots.size)
+    together = np.zeros(slots.size)
+    together[a.infected] = _INFECTED
+    covariance += np.outer(together, together)
+    if a.immune:
+        immunity = _IMMUNITY * _toward_immunity(epidemic, x, slots.size)
+        immunity[slots.immunity] = _IMMUNITY
+        covariance += np.outer(immunity, immunity)
+    return mean, covariance
+
+
+def _toward_immunity(epidemic: Epidemic, states: Array, size: int) -> Array:
+    """The change in a vector if the whole population went from susceptible to immune, undetected."""
+    a = epidemic.anatomy
+    change = np.zeros(size)
+    change[a.susceptible] = -epidemic.whole * states[a.susceptible] / states[a.susceptible].sum()
+    change[epidemic.main] = 0
+    change[a.immune[0]] = epidemic.whole
+    return change
+
+
+def _first_states(epidemic: Epidemic, counts: Counts, conditions: Array) -> tuple[Array, Array]:
+    """States that would give the first reports, and the standard deviations of those that are guesses."""
+    a, scale = epidemic.anatomy, epidemic.scale
+    x, unsure = epidemic.initial.copy(), np.zeros(len(epidemic.initial))
+    first = np.flatnonzero(~np.isnan(counts["positives"]))[:3]
+    slopes, flows = epidemic.linearised(x, epidemic.usual_rate, conditions[first].mean(axis=0))
+    within = slopes[np.ix_(a.infected, a.infected)]
+    growths, shapes = np.linalg.eig(within)
+    shape = np.abs(shapes[:, np.argmax(growths.real)]) + 1e-3
+    shape /= shape.sum()
+    detection = float(flows[np.ix_(a.positives, a.infected)].sum(axis=0) @ shape)
+    daily = float(counts["positives"][first].mean()) / scale
+    infected = (daily + 0.2 / scale) / detection if detection > 1e-6 else x[a.infected].sum()
+    x[a.infected] = np.maximum(shape * min(infected, 0.2 * epidemic.whole), FEWEST_INFECTED / scale)
+
+    # Cases known before the first row: the file may give them, or else they are judged by the first reports.
+    today = np.nansum([counts["positives"][0], counts["serology_positives"][0]]) / scale
+    active, recovered = counts["active"][0] / scale, counts["recovered"][0] / scale
+    earlier = max(counts.earlier / scale, np.nansum([active, recovered]) - today)
+    if math.isnan(active):
+        stay = -1 / min(slopes[a.active[0], a.active[0]], -1 / 60)
+        active = min(daily * stay, earlier) if earlier else daily * stay / 2
+        unsure[a.active[0]] = active / 2
+    else:
+        active = max(active - counts["positives"][first[0]] / scale, 0)
+    x[a.active[0]] = max(x[a.active[0]], active)
+    if (past := earlier - active) > 0 and a.immune:
+        # For each case found, the model has others that ended undetected.
+        ending = float(slopes[np.ix_(a.immune, a.infected)].sum(axis=0) @ shape)
+        x[(a.recovered or a.immune)[0]] += min(past, 0.7 * epidemic.whole)
+        room = 0.8 * epidemic.whole - x[epidemic.others].sum()
+        x[a.immune[0]] += max(min(past * ending / max(detection, 1e-6), room), 0)
+    taken = x[a.compartments].sum() - epidemic.whole
+    x[a.susceptible] *= max(1 - taken / x[a.susceptible].sum(), 0.05)
+    x[a.compartments] *= epidemic.whole / x[a.compartments].sum()
+    return x, unsure

@@ -1,0 +1,200 @@
+"""Following the hidden epidemic through the counts: an extended Kalman filter for each hypothesis of a bank.
+
+Each predicts the day's reports from the declared flows, and is weighted by how well it has done so lately.
+"""
+
+import math
+
+import numpy as np
+
+from epiarc.advising.bank import MEMORY_DAYS, Bank, volumes
+from epiarc.advising.counts import Counts, weekly_mean
+from epiarc.advising.epidemic import FEWEST_INFECTED, FEWEST_SUSCEPTIBLE, Epidemic
+from epiarc.advising.likelihood import weigh_count
+from epiarc.advising.start import first_belief
+from epiarc.modelling.model import Array
+
+# Transmission this many times the declared one is taken as impossible.
+MOST_TRANSMISSION = 5.0
+# Once immunity has proved not to last, the susceptibles are held here, midway through what is possible.
+HELD_SUSCEPTIBLE = 0.5
+# No trend is followed through a longer gap than this.
+_BLIND_DAYS = 21
+# A hypothesis falls no further behind the best than this, in log-likelihood, so that it can come back.
+_FURTHEST_BEHIND = 40.0
+_ROUGH_VARIANCE = 0.3**2
+
+
+class Tracker:
+    """`mean`, `covariance` and `weights` have a row for each hypothesis, and hold at the end of `day`.
+
+    `exhausted` is the day on which the counts ran the model out of susceptibles, if they did. `expected` and
+    `freak` are the positives foreseen for that day, and the chance that its report was a freak.
+    """
+
+    def __init__(self, epidemic: Epidemic, counts: Counts):
+        self.epidemic, self.counts = epidemic, counts
+        self.bank = Bank(epidemic)
+        days = np.arange(len(counts), dtype=float)
+        self.conditions = epidemic.conditions(days, counts["tests"], counts["serology_tests"])
+        # Each day's conditions with the testing of its last week, which evens out the weekdays.
+        self.weekly = epidemic.conditions(
+            days, *(weekly_mean(counts[name]) for name in ("tests", "serology_tests"))
+        )
+        self.balance = epidemic.balance(self.weekly)
+        self.mean, self.covariance = first_belief(epidemic, self.bank, counts, self.conditions)
+        self.day = -1
+        self.exhausted: int | None = None
+        self.expected, self.freak = math.nan, 0.0
+        self.weights = np.full(len(self.bank), 1 / len(self.bank))
+        self.serology_scatter, self.serology_bias = 1.0, 0.0
+        self._score = np.zeros(len(self.bank))
+        self._blind = 0
+        self._positives, self._serology, self._active = (
+            counts[name] for name in ("positives", "serology_positives", "active")
+        )
+        self._week = np.full(7, counts["tests"][:7].mean())
+        self._diagonal = np.arange(self.bank.slots.size)
+        a = epidemic.anatomy
+        self._linear = [k for k in epidemic.others if k not in a.infected]
+        self._logarithms = [*a.infected, epidemic.contact]
+        self._widest = np.r_[np.full(len(a.infected), 2.0**2), 1.0]
+
+    def step(self) -> None:
+        """Take in the next row."""
+        self.day = day = self.day + 1
+        weekday = (self.counts.start.weekday() + day) % 7
+        self._week[weekday] = self.counts["tests"][day]
+        self._blind = self._blind + 1 if math.isnan(self._positives[day]) else 0
+        removal = self._predict(self.conditions[day])
+        self._see_positives(self._positives[day], weekday, removal[..., 0])
+        if not math.isnan(self._serology[day]):
+            self._see_serology(self._serology[day], removal[..., 1])
+        if not math.isnan(self._active[day]):
+            a = self.epidemic.anatomy
+            self.pin(a.active, self._active[day], a.recovered or a.immune)
+        self._keep_feasible()
+
+    def _predict(self, conditions: Array) -> Array:
+        """Move on by a day. Returns the effect on each vector of one more positive of either kind."""
+        n, bank = self.epidemic.size, self.bank
+        inputs = np.empty((len(bank), n + len(conditions)))
+        inputs[:, :n], inputs[:, n:] = self.mean[:, :n], conditions
+        inputs[:, n + 2] = self.exhausted is None
+        after, chance, jacobian, removal = self.epidemic.advance_linearly(inputs)
+        if self._blind > _BLIND_DAYS:
+            after[:, self.epidemic.anatomy.infected, 0] = self.mean[:, self.epidemic.anatomy.infected]
+        contact = self.epidemic.contact
+        after[:, contact, 0] += bank.pull * (self.balance[self.day] - after[:, contact, 0])
+        jacobian[:, contact, contact] -= bank.pull
+        self.mean[:, : n + 2] = after[..., 0]
+        self.mean *= bank.persistence
+        covariance = self.covariance
+        covariance[:, : n + 2] = jacobian @ covariance[:, :n]
+        covariance[:, :, : n + 2] = covariance[:, :, :n] @ jacobian.transpose(0, 2, 1)
+        covariance[:, : n + 2, : n + 2] += chance @ chance.transpose(0, 2, 1)
+        covariance *= np.outer(bank.persistence, bank.persistence)
+        covariance[:, self._diagonal, self._diagonal] += bank.renewal
+        return removal
+
+    def _see_positives(self, count: float, weekday: int, removal: Array) -> None:
+        """Learn from a day's positives, which may be NaN."""
+        bank, slots = self.bank, self.bank.slots
+        distortion, slopes = bank.distortion(self.mean, weekday, volumes(self._week))
+        centre = self.mean[:, slots.positives] + distortion - bank.noise**2 / 2
+        self.expected, self.freak = math.exp(self.weights @ centre), 0.0
+        if math.isnan(count):
+            return
+        shared = (
+            self.covariance[:, slots.positives] + (slopes[:, None] @ self.covariance[:, slots.lapse :])[:, 0]
+        )
+        variance = shared[:, slots.positives] + (shared[:, slots.lapse :] * slopes).sum(axis=1)
+        variance += bank.noise**2 + 1e-9 + _ROUGH_VARIANCE * self.counts.rough[self.day]
+        fit, slope, curvature, freak = weigh_count(count, centre, variance, bank.freak_chance)
+        # Those found by chance beyond the expected have also left the undetected.
+        true_share = np.exp(np.minimum(self.mean[:, slots.positives] - centre - slope * variance, 0))
+        shared[:, : slots.immunity] += removal * true_share[:, None]
+        self._update(shared, slope, curvature)
+        self.freak = float(self.weights @ freak)
+        self._score = self._score * (1 - 1 / MEMORY_DAYS) + fit
+        self._score = np.maximum(self._score - self._score.max(), -_FURTHEST_BEHIND)
+        weights = np.exp(self._score + bank.log_prior)
+        self.weights = weights / weights.sum()
+
+    def _see_serology(self, count: float, removal: Array) -> None:
+        """Learn from the past infections found in a day."""
+        slot = self.bank.slots.serology
+        shared = self.covariance[:, slot].copy()
+        mean, variance = self.mean[:, slot], np.maximum(shared[:, slot], 0)
+        # A Poisson count's variance is its mean, here the likeliest one given the count.
+        likeliest = (mean - variance + np.sqrt((mean - variance) ** 2 + 4 * variance * count)) / 2
+        total = variance + (np.maximum(likeliest, 0) + 0.5) * self.serology_scatter
+        surprise = count - mean
+        if not variance.any():
+            return
+        standard = float(self.weights @ (surprise / np.sqrt(total)))
+        self.serology_bias += (np.clip(standard, -4, 4) - self.serology_bias) / 28
+        self.serology_scatter = max(self.serology_scatter * (1 + (min(standard**2, 16) - 1) / 28), 1)
+        total = np.maximum(total, (surprise / 4) ** 2)
+        shared[:, : slot + 1] += removal * np.minimum(np.maximum(mean, 0) / (total - variance), 1)[:, None]
+        self._update(shared, surprise / total, 1 / total)
+
+    def see_share(self, loadings: Array, share: float, variance: float) -> float:
+        """Learn from a measurement of a weighted sum of the states. Returns what was expected."""
+        epidemic = self.epidemic
+        x = epidemic.states(self.mean)
+        slopes = np.zeros_like(self.mean)
+        slopes[:, : len(loadings)] = loadings
+        slopes[:, epidemic.anatomy.infected] *= x[:, epidemic.anatomy.infected]
+        shared = (slopes[:, None] @ self.covariance)[:, 0]
+        spread = (shared * slopes).sum(axis=1)
+        self._update(shared, (share - x @ loadings) / (spread + variance), 1 / (spread + variance))
+        self._keep_feasible()
+        return float(self.weights @ (x @ loadings))
+
+    def pin(self, compartments: list[int], count: float, sink: list[int]) -> None:
+        """Set compartments to a reported total, at the expense of `sink`.
+
+        When people are discharged says nothing about the undetected, and follows rules of its own.
+        """
+        change = np.zeros(self.bank.slots.size)
+        change[compartments[0]], change[sink[:1]] = 1, -1
+        self.mean += np.outer(count / self.epidemic.scale - self.mean[:, compartments].sum(axis=1), change)
+        projection = np.eye(len(change))
+        projection[:, compartments] -= change[:, None]
+        self.covariance = projection @ self.covariance @ projection.T
+
+    def _update(self, shared: Array, slope: Array, curvature: Array) -> None:
+        self.mean += shared * slope[:, None]
+        self.covariance -= shared[:, :, None] * (shared * curvature[:, None])[:, None]
+
+    def _keep_feasible(self) -> None:
+        epidemic, a, mean = self.epidemic, self.epidemic.anatomy, self.mean
+        limits = math.log(FEWEST_INFECTED / epidemic.scale), math.log(0.6 * epidemic.whole / len(a.infected))
+        mean[:, a.infected] = mean[:, a.infected].clip(*limits)
+        mean[:, self._linear] = np.maximum(mean[:, self._linear], 0)
+        usual = math.log(epidemic.usual_rate * epidemic.whole)
+        mean[:, epidemic.contact] = mean[:, epidemic.contact].clip(usual - 7, usual + 2)
+        habits = slice(self.bank.slots.lapse, None)
+        mean[:, habits] = mean[:, habits].clip(-6, 6)
+        excess = self.covariance[:, self._logarithms, self._logarithms] / self._widest
+        if excess.max() > 1:
+            factor = np.ones_like(mean)
+            factor[:, self._logarithms] = np.maximum(excess, 1) ** -0.5
+            self.covariance *= factor[:, :, None] * factor[:, None]
+        if self.day % 7 == 0:
+            # A hypothesis that fits badly loses track of the epidemic, and could then never fit again.
+            lost = self._score < 1 - _FURTHEST_BEHIND
+            mean[lost, : epidemic.size] = self.weights @ mean[:, : epidemic.size]
+            self.covariance = (self.covariance + self.covariance.transpose(0, 2, 1)) / 2
+
+        susceptible = epidemic.states(mean)[:, a.susceptible].sum(axis=1) / epidemic.whole
+        if self.exhausted is None:
+            needed = math.exp(self.weights @ mean[:, epidemic.contact] - usual) / MOST_TRANSMISSION
+            if 0.03 < needed and self.weights @ susceptible < min(needed, 0.2):
+                self.exhausted = self.day
+        floor = FEWEST_SUSCEPTIBLE if self.exhausted is None else HELD_SUSCEPTIBLE
+        if susceptible.min() < floor:
+            past = a.immune + a.recovered
+            stock = mean[:, past].sum(axis=1) + 1e-12
+            mean[:, past] *= (1 - (floor - susceptible) * epidemic.whole / stock).clip(0, 1)[:, None]
