@@ -86,7 +86,9 @@ def observability(
 class _Analysis:
     """Holds how each Taylor coefficient of each state moves with each unknown number."""
 
-    def __init__(self, d: Declaration, unknown: list[str], varying: bool, held: Mapping[str, float], day: float):
+    def __init__(
+        self, d: Declaration, unknown: list[str], varying: bool, held: Mapping[str, float], day: float
+    ):
         self._states = [state.name for state in d.states]
         self._names = self._states + unknown
         # The rank stops growing by the derivative whose order is the number of names.

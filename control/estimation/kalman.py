@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from epiarc.estimation.assimilation import condition, project, survey
 from epiarc.estimation.estimate import Estimate
 from epiarc.estimation.knowledge import Knowledge
-from epiarc.estimation.projection import project
 from epiarc.estimation.window import Window
 from epiarc.modelling.model import Array
 
@@ -20,15 +20,15 @@ class Filter:
 
     def __init__(self, knowledge: Knowledge, runs: int, noise: ArrayLike = 0.0):
         self.dynamics = dynamics = knowledge.dynamics
-        census, symbols = dynamics.census, dynamics.symbols
+        census = dynamics.census
         mean, covariance = knowledge.prior()
         self.rows = np.repeat(dynamics.pack(mean[:, None], covariance[..., None]), runs, axis=1)
         self.mean, self._covariance = self.rows[: dynamics.size], self.rows[dynamics.controls.stop :]
-        self._noise = np.broadcast_to(noise, len(census.observed))
-        self._totals = [mean[group].sum() for group in census.closed]
-        self._diagonal = np.diagonal(symbols.places)
-        self._widest = np.full((dynamics.size, 1), np.inf)
-        self._widest[census.compartments] = (census.population / census.scale) ** 2
+        self._noise = np.broadcast_to(noise, len(census.observed)).astype(float).tolist()
+        self._groups = [(np.array(group), float(mean[group].sum())) for group in census.closed]
+        self._compartments = np.array(census.compartments)
+        self._open = [k for k in census.compartments if not any(k in group for group in census.closed)]
+        self._places, self._diagonal = dynamics.symbols.places, np.diagonal(dynamics.symbols.places)
         specs = {p.name: p for p in dynamics.declaration.parameters}
         ranges = []
         for name, guess in zip(dynamics.unknown, mean[len(census.names) :], strict=True):
@@ -39,7 +39,7 @@ class Filter:
 
     def estimate(self) -> Estimate:
         """A copy of the present belief."""
-        return Estimate(self.dynamics.names, self.rows.copy(), self.dynamics.symbols.places)
+        return Estimate(self.dynamics.names, self.rows.copy(), self._places)
 
     def variances(self) -> Array:
         """Shape (names, runs)."""
@@ -47,57 +47,54 @@ class Filter:
 
     def predict(self, day: int, controls: ArrayLike) -> None:
         """Go on to the next day."""
-        rows, (left, right) = self.rows, self.dynamics.symbols.upper
-        rows[self.dynamics.controls] = controls
+        dynamics, rows = self.dynamics, self.rows
+        rows[dynamics.controls] = controls
+        least, most, vagueness = survey(rows, self._places, self._compartments, dynamics.census.scale)
+        if least < -1e-3:
+            self._mend()
+        if most > float(dynamics.census.population) ** 2:
+            self._confine()
         before = rows.copy()
         if self._window:
             self._window.remember(before)
-        self.dynamics.advance(rows, day, day + 1, self.dynamics.step(rows, day) / self._refinement())
+        # A count leaves little of a vague belief's variance, and the integrator's error must be less than that.
+        refinement = min(max(vagueness / 20, 1.0) ** 0.25, 30.0)
+        dynamics.advance(rows, day, day + 1, dynamics.step(rows, day) / refinement)
         if not np.isfinite(rows.sum()):
             # A rate has no value there, such as a root of a count that a step took below zero.
             np.copyto(rows, before, where=~np.isfinite(rows.sum(axis=0)))
-        variances = rows[self._diagonal]
-        if (variances > self._widest).any():
-            # Unobserved growth would take the doubt far beyond the number of people there are.
-            shrink = np.sqrt(1 / np.maximum(variances / self._widest, 1.0))
-            self._covariance *= shrink[left] * shrink[right]
 
     def update(self, day: int, counts: Array) -> None:
-        """Take in the observed states, of shape (observed, runs). NaN stands for a missing count.
-
-        One count at a time gives the same result as all at once, and has no matrix to invert.
-        """
-        census, places = self.dynamics.census, self.dynamics.symbols.places
-        left, right = self.dynamics.symbols.upper
+        """Take in the observed states, of shape (observed, runs). NaN stands for a missing count."""
+        census, scratch = self.dynamics.census, np.empty(self.dynamics.size)
         pinned = np.zeros(self.mean.shape, dtype=bool)
-        for k, count, noise in zip(census.observed, counts, self._noise, strict=True):
-            column, seen = self.rows[places[k]], ~np.isnan(count)
-            variance = column[k] + noise
-            gain = column / np.where(seen & (variance > _SINGULAR / census.units[k] ** 2), variance, np.inf)
-            self.mean += gain * np.where(seen, count - self.mean[k], 0.0)
-            self._covariance -= gain[left] * column[right]
-            pinned[k] = seen & (noise == 0)
-        self._mend()
-        self.mean[census.observed] = np.where(pinned[census.observed], counts, self.mean[census.observed])
-        project(self.mean, pinned, census.compartments, zip(census.closed, self._totals, strict=True))
+        readings = list(zip(census.observed, np.ascontiguousarray(counts), self._noise, strict=True))
+        for k, count, noise in readings:
+            condition(self.rows, self._places, k, count, noise, _SINGULAR / census.units[k] ** 2, scratch)
+        for k, count, noise in readings:
+            if not noise:
+                np.copyto(self.mean[k], count, where=np.isfinite(count, out=pinned[k]))
+        for group, total in self._groups:
+            project(self.mean, pinned, group, total)
+        for k in self._open:
+            np.maximum(self.mean[k], 0.0, out=self.mean[k])
         parameters = self.mean[len(census.names) :]
         if self._window:
             parameters[0] = self._window.fit(day, self.mean)
         elif len(parameters):
             np.clip(parameters, self._ranges[:, 0], self._ranges[:, 1], out=parameters)
 
-    def _refinement(self) -> float:
-        """A count leaves little of a vague belief's variance, and the integrator's error must be less than that."""
-        census = self.dynamics.census
-        variances = self.variances()[census.compartments] * census.scale**2
-        vagueness = variances / (self.mean[census.compartments] * census.scale + np.sqrt(variances) + 1)
-        return float(np.clip((vagueness.max() / 20) ** 0.25, 1.0, 30.0))
-
     def _mend(self) -> None:
         """Drop the negative part of any covariance that errors have given one, or it would grow."""
-        census, symbols = self.dynamics.census, self.dynamics.symbols
-        variances = self.rows[self._diagonal[census.compartments]] * census.scale**2
-        if (broken := np.flatnonzero(variances.min(axis=0) < -1e-3)).size:
-            values, vectors = np.linalg.eigh(self.rows[:, broken][symbols.places].transpose(2, 0, 1))
-            mended = (vectors * np.maximum(values, 0)[:, None]) @ vectors.transpose(0, 2, 1)
-            self._covariance[:, broken] = mended.transpose(1, 2, 0)[symbols.upper]
+        broken = np.flatnonzero(self.rows[self._diagonal].min(axis=0) * self.dynamics.census.scale**2 < -1e-3)
+        values, vectors = np.linalg.eigh(self.rows[:, broken][self._places].transpose(2, 0, 1))
+        mended = (vectors * np.maximum(values, 0)[:, None]) @ vectors.transpose(0, 2, 1)
+        self._covariance[:, broken] = mended.transpose(1, 2, 0)[self.dynamics.symbols.upper]
+
+    def _confine(self) -> None:
+        """Unobserved growth would take the doubt far beyond the number of people there are."""
+        census, (left, right) = self.dynamics.census, self.dynamics.symbols.upper
+        widest = np.maximum(self.mean[self._compartments], census.population / census.scale) ** 2
+        shrink = np.ones(self.mean.shape)
+        shrink[self._compartments] = np.maximum(self.variances()[self._compartments] / widest, 1.0) ** -0.5
+        self._covariance *= shrink[left] * shrink[right]

@@ -47,7 +47,9 @@ class Knowledge:
             if k != largest and k in revealed and 0 < mean[k] <= min(sizes):
                 direction = np.zeros(len(mean))
                 direction[k] = 1.0
-                direction[largest] = -float(all((k in group) == (largest in group) for group in census.closed))
+                direction[largest] = -float(
+                    all((k in group) == (largest in group) for group in census.closed)
+                )
                 mean -= mean[k] * direction
                 covariance += np.outer(direction, direction) * min(sizes) ** 2 / 12
         return mean, covariance
@@ -56,7 +58,7 @@ class Knowledge:
 def knowledge_of(
     problem: Problem,
     population: int | None,
-    unknown: str | Sequence[str] | Mapping[str, float] = (),
+    unknown: str | Sequence[str] | Mapping[str, float | None] = (),
     estimator: str = "filter",
     drift: float = 0.02,
     known_start: bool = False,
@@ -70,8 +72,11 @@ def knowledge_of(
     guesses = {}
     for name in [unknown] if isinstance(unknown, str) else unknown or ():
         if name not in problem.parameters:
-            raise InputError(f"{d.name} has no parameter {name!r}. {suggestion(str(name), problem.parameters)}")
-        guess = unknown[name] if isinstance(unknown, Mapping) else float(value_at(d, ("name", name), 0.0))
+            raise InputError(
+                f"{d.name} has no parameter {name!r}. {suggestion(str(name), problem.parameters)}"
+            )
+        guess = unknown[name] if isinstance(unknown, Mapping) else None
+        guess = float(value_at(d, ("name", name), 0.0)) if guess is None else guess
         if not (isinstance(guess, Real) and 0 < abs(guess) < math.inf):
             raise InputError(f"The first guess at {name} must be a number other than 0, but is {guess!r}.")
         guesses[name] = float(guess)

@@ -19,7 +19,7 @@ def track(
     daily: "pd.DataFrame | Mapping[str, Any]",
     *,
     population: int | None = None,
-    unknown: str | Sequence[str] | Mapping[str, float] = (),
+    unknown: str | Sequence[str] | Mapping[str, float | None] = (),
     estimator: str = "filter",
     drift: float = 0.02,
     known_start: bool = False,
@@ -47,7 +47,9 @@ def track(
             raise InputError(f"{census.names[k]} is negative on day {(row < 0).argmax()}.")
     for control, row in zip(dynamics.declaration.controls, controls[:, :-1], strict=True):
         if np.isnan(row).any():
-            raise InputError(f"{control.name} is missing on day {np.isnan(row).argmax()}. Only counts may be.")
+            raise InputError(
+                f"{control.name} is missing on day {np.isnan(row).argmax()}. Only counts may be."
+            )
     for name in set(noise or ()) - set(observed):
         raise InputError(f"noise: {name!r} is not observed. {suggestion(name, observed)}")
     units = census.units[census.observed]
@@ -65,7 +67,9 @@ def track(
     columns = {}
     for k, name in enumerate(dynamics.names):
         unit, floor = census.units[k] if k < len(census.names) else 1.0, k in census.compartments
-        columns |= interval_columns(name, np.array(means)[:, k] * unit, np.array(variances)[:, k] * unit**2, floor)
+        columns |= interval_columns(
+            name, np.array(means)[:, k] * unit, np.array(variances)[:, k] * unit**2, floor
+        )
     return pd.DataFrame(columns).rename_axis("day")
 
 

@@ -57,7 +57,9 @@ def load_source(source: str) -> ModuleType:
 def cache_folder() -> Path | None:
     """The first usable one of $EPIARC_CACHE, the user's cache folder and a private temporary folder."""
     owner = os.getuid() if hasattr(os, "getuid") else None
-    home = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or os.path.expanduser("~/.cache")
+    home = (
+        os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or os.path.expanduser("~/.cache")
+    )
     choices: list[Callable[[], Path]] = [
         lambda: Path(os.environ["EPIARC_CACHE"], "kernels"),
         lambda: Path(home, "epiarc", "kernels"),

@@ -38,7 +38,9 @@ class Dynamics:
         self.declaration = d = self.model.declaration
         for name in self.unknown:
             if name not in problem.parameters:
-                raise InputError(f"{d.name} has no parameter {name!r}. {suggestion(name, problem.parameters)}")
+                raise InputError(
+                    f"{d.name} has no parameter {name!r}. {suggestion(name, problem.parameters)}"
+                )
         self.census = Census(self.model, population)
         self.symbols = symbols_for(d.structure(), self.unknown)
         self.names = [*self.census.names, *self.unknown]
@@ -75,13 +77,18 @@ class Dynamics:
         """Rows for a mean (names, runs) and a covariance (names, names, runs), with the controls at zero."""
         mean = np.asarray(mean, dtype=float)
         parts = [mean, np.zeros((len(self.declaration.controls), mean.shape[1]))]
-        return np.concatenate(parts if covariance is None else [*parts, np.asarray(covariance)[self.symbols.upper]])
+        return np.concatenate(
+            parts if covariance is None else [*parts, np.asarray(covariance)[self.symbols.upper]]
+        )
 
     def bounds(self, days: ArrayLike) -> tuple[Array, Array]:
         """The least and the most that each control may be throughout each day: shape (controls, days)."""
         times = np.add.outer([0.0, 0.5, 1.0], days)
         ends = [(control.lower, control.upper) for control in self.declaration.controls]
-        values = [[np.broadcast_to(value_at(self.declaration, e, times), times.shape) for e in pair] for pair in ends]
+        values = [
+            [np.broadcast_to(value_at(self.declaration, e, times), times.shape) for e in pair]
+            for pair in ends
+        ]
         both = np.reshape(values, (len(ends), 2, *times.shape))
         upper = both[:, 1].min(axis=1)
         return np.minimum(both[:, 0].max(axis=1), upper), upper
@@ -114,7 +121,7 @@ class Dynamics:
     def advance(self, rows: Array, start: float, end: float, step: float | None = None) -> None:
         """Move contiguous rows, in place, under their controls."""
         step = step or self.step(rows, start)
-        runge_kutta.integrate(*self._system(rows), float(start), float(end), step)
+        runge_kutta.integrate(*self._system(rows, capped=False), float(start), float(end), step)
 
     def foresee(self, rows: Array, day: float, later: Array, step: float) -> Array:
         """Each cap's relative excess after each day ahead, when the one control goes on with the values `later`.
@@ -123,7 +130,9 @@ class Dynamics:
         """
         formula = self._excess(spread=len(rows) > self.controls.stop)
         out = np.zeros((len(later) + 1, formula.size, rows.shape[1]))
-        runge_kutta.trace(*self._system(rows.copy()), float(day), step, self.size, later, formula.address, out)
+        runge_kutta.trace(
+            *self._system(rows.copy(), capped=True), float(day), step, self.size, later, formula.address, out
+        )
         sizes = self._cap_sizes
         return out / (sizes if formula.size == len(sizes) else np.concatenate([sizes, sizes**2]))
 
@@ -139,7 +148,16 @@ class Dynamics:
 
         return self.symbols.formula(("excess", spread), outputs)
 
-    def _system(self, rows: Array) -> tuple[Any, ...]:
-        symbols = self.symbols
-        formula, terms = symbols.covariance_equations if len(rows) > self.controls.stop else symbols.mean_equations
-        return formula.address, terms, self.knots, self._shared, rows, np.empty((3, formula.size, rows.shape[1]))
+    def _system(self, rows: Array, capped: bool) -> tuple[Any, ...]:
+        """The first arguments of the integrator. With `capped`, it moves only what bears on a cap."""
+        symbols, spread = self.symbols, len(rows) > self.controls.stop
+
+        def make() -> tuple[Formula, Any, Any]:
+            formula, terms = symbols.covariance_equations if spread else symbols.mean_equations
+            kept = symbols.bearing_on(ca.vertcat(*self.excesses())) if capped else list(range(self.size))
+            moving = np.union1d(kept, symbols.places[np.ix_(kept, kept)]) if spread else np.array(kept)
+            return formula, terms[np.isin(terms[:, 0], moving)], moving
+
+        formula, terms, moving = symbols.made(("system", spread, capped), make)
+        work = np.empty((3, formula.size, rows.shape[1]))
+        return formula.address, terms, moving, self.knots, self._shared, rows, work

@@ -37,7 +37,9 @@ class Symbols:
         size = self.x.numel()
         self.upper = np.triu_indices(size)
         self.places = np.zeros((size, size), dtype=np.intp)
-        self.places[self.upper] = self.places.T[self.upper] = self.rows.numel() + np.arange(len(self.upper[0]))
+        self.places[self.upper] = self.places.T[self.upper] = self.rows.numel() + np.arange(
+            len(self.upper[0])
+        )
         self.with_covariance = ca.vertcat(self.rows, ca.SX.sym("covariance", len(self.upper[0])))
         self._made: dict[Hashable, Any] = {}
 
@@ -57,12 +59,22 @@ class Symbols:
         jumps = ca.sparsify(ca.DM(self.equations.stoichiometry))
         return jumps @ ca.diag(self.equations.rates if rates is None else rates) @ jumps.T
 
+    def bearing_on(self, expression: SX) -> list[int]:
+        """The places in `x` of all that an expression depends on, now or through the equations."""
+        found = set(ca.jacobian(expression, self.x).sparsity().get_col())
+        entries = list(zip(*self.jacobian.sparsity().get_triplet(), strict=True))
+        while more := {j for i, j in entries if i in found} - found:
+            found |= more
+        return sorted(found)
+
     def variance(self, expression: SX) -> SX:
         """The variance of an expression, to first order."""
         gradient = ca.sparsify(ca.jacobian(expression, self.x))
         used = gradient.sparsity().get_col()
         covariance = self.with_covariance
-        return sum((gradient[i] * gradient[j] * covariance[self.places[i, j]] for i in used for j in used), ca.SX(0))
+        return sum(
+            (gradient[i] * gradient[j] * covariance[self.places[i, j]] for i in used for j in used), ca.SX(0)
+        )
 
     @cached_property
     def timed(self) -> bool:
@@ -103,7 +115,9 @@ class Symbols:
             *(noise[int(i), int(j)] for i, j in zip(*self.upper, strict=True)),
             *(jacobian[i, k] for i, k in entries),
         )
-        return Formula(self.shared, self.with_covariance, outputs), np.array(terms, dtype=np.intp).reshape(-1, 3)
+        return Formula(self.shared, self.with_covariance, outputs), np.array(terms, dtype=np.intp).reshape(
+            -1, 3
+        )
 
     @cached_property
     def pace(self) -> Formula:
@@ -111,7 +125,9 @@ class Symbols:
         e, g = self.equations, self.jacobian
         index = {state.name: k for k, state in enumerate(self.structure.states)}
         entries = set(zip(*g.sparsity().get_triplet(), strict=True))
-        paces = [ca.sqrt(ca.fabs(g[i, j] * g[j, i])) for i, j in sorted(entries) if i < j and (j, i) in entries]
+        paces = [
+            ca.sqrt(ca.fabs(g[i, j] * g[j, i])) for i, j in sorted(entries) if i < j and (j, i) in entries
+        ]
         paces += [g[i, j] for i, j in sorted(entries) if i == j]
         for j, flow in enumerate(self.structure.flows):
             if flow.source is not None:

@@ -39,7 +39,9 @@ def as_policy(given: Any) -> tuple[str, Policy]:
         try:
             given = given()
         except Exception as error:
-            raise InputError(f"The policy {given.__name__} cannot be made without arguments: {error}") from error
+            raise InputError(
+                f"The policy {given.__name__} cannot be made without arguments: {error}"
+            ) from error
     name = getattr(given, "__name__", type(given).__name__)
     if isinstance(given, Policy):
         return name, given

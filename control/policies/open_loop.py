@@ -34,7 +34,9 @@ class Fixed:
             raise InputError(f"A fixed policy needs a value for each control: {', '.join(names)}.")
         for name, lower, upper in zip(names, *setting._dynamics.bounds(np.arange(setting.days)), strict=True):
             if not (isinstance(given[name], Real) and lower.min() <= given[name] <= upper.max()):
-                raise InputError(f"{name} must be from {lower.min():g} to {upper.max():g}, but is {given[name]!r}.")
+                raise InputError(
+                    f"{name} must be from {lower.min():g} to {upper.max():g}, but is {given[name]!r}."
+                )
         setting.details.update({name: float(value) for name, value in given.items()})
         return Timetable({name: np.full(setting.days, float(given[name])) for name in names})
 

@@ -92,7 +92,9 @@ def _slope(dynamics: Dynamics, excess: SX) -> SX:
 
 def _drain(dynamics: Dynamics, excess: SX) -> SX:
     """How much faster the capped quantity falls for each unit that a state adds to it."""
-    return -ca.gradient(_slope(dynamics, excess), dynamics.symbols.x) / ca.gradient(excess, dynamics.symbols.x)
+    return -ca.gradient(_slope(dynamics, excess), dynamics.symbols.x) / ca.gradient(
+        excess, dynamics.symbols.x
+    )
 
 
 def _outflow(dynamics: Dynamics, excess: SX) -> int | str:
@@ -102,7 +104,11 @@ def _outflow(dynamics: Dynamics, excess: SX) -> int | str:
     # Somebody in each compartment, so that no flow is silent.
     rows[census.compartments] += 0.01 * census.population / census.scale
     rows[dynamics.controls] = np.clip(0.1, *dynamics.bounds([0.0]))
-    outputs = [ca.gradient(excess, symbols.x), ca.jacobian(symbols.slope, symbols.equations.u), _drain(dynamics, excess)]
+    outputs = [
+        ca.gradient(excess, symbols.x),
+        ca.jacobian(symbols.slope, symbols.equations.u),
+        _drain(dynamics, excess),
+    ]
     values = ca.Function("f", [symbols.shared, symbols.rows], outputs)(dynamics.shared(0), rows)
     gradient, push, drains = (value.full().ravel() for value in values)
     if abs(gradient @ push) > 1e-9 * (np.abs(gradient) @ np.abs(push)):

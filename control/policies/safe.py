@@ -56,11 +56,15 @@ class Safe:
         def breaches(margin: float, runs: int) -> int:
             return _breaches(setting._rehearse(Braking(lever, margin, reach, end), runs))
 
-        passed = calibrate(breaches, setting.risk, setting.days, (lambda: None) if suspect else require_feasible)
+        passed = calibrate(
+            breaches, setting.risk, setting.days, (lambda: None) if suspect else require_feasible
+        )
         if passed is None:
             setting.warnings.append(f"No margin met the risk, so {lever.name} brakes fully from day 0.")
             return always
-        setting.details.update(margin=passed.margin, rehearsals=passed.runs, rehearsed_risk=passed.breaches / runs)
+        setting.details.update(
+            margin=passed.margin, rehearsals=passed.runs, rehearsed_risk=passed.breaches / runs
+        )
         return Braking(lever, passed.margin, reach, end)
 
 
@@ -81,11 +85,12 @@ def calibrate(
     margin, size = max(derived_margin(risk, days) - 1, 0.0), _PILOT_RUNS
     best: Trial | None = None
     last: tuple[float, float] | None = None
-    failed, slope = False, 1.0
+    # Normal errors would give a slope of 1. Counts have heavier tails, and a step too short costs a whole trial.
+    failed, slope = False, 0.75
     for _ in range(_MOST_ROUNDS):
         trial = Trial(margin, size, breaches(margin, size))
         if size == runs and trial.breaches <= allowed:
-            if best is not None or trial.breaches >= allowed / 4 or margin == 0:
+            if best is not None or trial.breaches >= 0.45 * allowed or margin == 0:
                 return trial
             best = trial
         elif size == runs:

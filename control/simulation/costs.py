@@ -39,7 +39,9 @@ def costs_of(problem: Problem, mean: Array, samples: Array) -> Costs:
     low, high = np.quantile(samples.sum(axis=0, dtype=float) + serology, [0.025, 0.975]).tolist()
     rate = _constant_rate(_without_serology(problem))
     constant, total = None if rate is None else rate * period, molecular + serology
-    return Costs(period, molecular, serology, total, low, high, constant, 1 - total / constant if constant else None)
+    return Costs(
+        period, molecular, serology, total, low, high, constant, 1 - total / constant if constant else None
+    )
 
 
 def _without_serology(problem: Problem) -> Problem:

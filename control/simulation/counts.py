@@ -33,7 +33,9 @@ def roles(d: Declaration) -> Roles:
     """
     observed = {state.name for state in d.states if state.observed}
     finds = {j: f for j, f in enumerate(d.flows) if f.target in observed and f.source not in observed}
-    steering = {j: [k for k, u in enumerate(d.controls) if u.name in trees.names(f.rate)] for j, f in finds.items()}
+    steering = {
+        j: [k for k, u in enumerate(d.controls) if u.name in trees.names(f.rate)] for j, f in finds.items()
+    }
     passing = {flow.source for flow in d.flows}
     infected = (
         {flow.source for j, flow in finds.items() if steering[j]}
@@ -64,7 +66,9 @@ def daily_counts(census: Census, states: Array, controls: Array, flows: Array) -
     role = roles(d)
     positives, past = (flows[:, chosen].sum(axis=1) for chosen in (role.positives, role.serology_positives))
     active = states[1:, role.active].sum(axis=1)
-    known = states[0, [k for k in census.observed if k in census.compartments]].sum() + np.cumsum(positives + past)
+    known = states[0, [k for k in census.observed if k in census.compartments]].sum() + np.cumsum(
+        positives + past
+    )
     columns = {
         "tests": controls[:, role.tests].sum(axis=1) * census.population,
         "positives": positives,

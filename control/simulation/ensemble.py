@@ -71,7 +71,9 @@ class Ensemble:
         # The window gives no interval.
         bounded = [k for k in hidden if k < world.size or knowledge.estimator == "filter"]
         self.coverages = {names[k]: float(totals["covered"][k]) / active for k in bounded}
-        self.coverage = float(np.mean([self.coverages[names[k]] for k in census.watched()])) if active else None
+        self.coverage = (
+            float(np.mean([self.coverages[names[k]] for k in census.watched()])) if active else None
+        )
 
     def costs(self, period: int | None = None) -> Costs:
         """The cost of molecular and serology tests over the first days, by default all that were simulated."""
@@ -80,7 +82,9 @@ class Ensemble:
             raise InputError(f"Tests are counted for one control, but there are {len(controls)}. See `cost`.")
         days = self.days if period is None else whole_number("period", period, 1, self.days)
         row = self._series.index(controls[0].name)
-        return costs_of(self.problem, self._totals["sums"][:days, row] / self.runs, self._totals["kept"][:days, row])
+        return costs_of(
+            self.problem, self._totals["sums"][:days, row] / self.runs, self._totals["kept"][:days, row]
+        )
 
     def band(self, name: str) -> "pd.DataFrame":
         """By day, the `mean`, and the `low`, `median` and `high` of 95% of the first 2,000 runs.
@@ -130,14 +134,25 @@ class Ensemble:
 
         totals, world = self._totals, self._experiment.world
         day = {"day": np.arange(self.days + 1)}
-        runs: dict[str, Any] = {"run": np.arange(self.runs), "held": totals["held"].astype(int), "cost": totals["cost"]}
-        runs |= {f"{u.name}_integral": row for u, row in zip(world.declaration.controls, totals["efforts"], strict=True)}
+        runs: dict[str, Any] = {
+            "run": np.arange(self.runs),
+            "held": totals["held"].astype(int),
+            "cost": totals["cost"],
+        }
+        runs |= {
+            f"{u.name}_integral": row
+            for u, row in zip(world.declaration.controls, totals["efforts"], strict=True)
+        }
         runs |= {f"{cap.name}_peak": row for cap, row in zip(world.census.caps, totals["peaks"], strict=True)}
         bands = {f"{name}_{key}": values for name in self._series for key, values in self._band(name).items()}
         tables = {"counts": self._counts(0), "bands": day | bands, "runs": runs, "run": day | self._run(0)}
         paths = [Path(folder, f"{name}.csv") for name in tables]
         for path, table in zip(paths, tables.values(), strict=True):
-            write_csv(path, list(table), zip(*(np.asarray(values).tolist() for values in table.values()), strict=True))
+            write_csv(
+                path,
+                list(table),
+                zip(*(np.asarray(values).tolist() for values in table.values()), strict=True),
+            )
         for name, figure in (("bands", self.plot()), ("run", self.plot_run())):
             paths.append(Path(folder, f"{name}.png"))
             save_figure(figure, paths[-1])
@@ -164,11 +179,19 @@ class Ensemble:
         believed, times = self._experiment.knowledge.dynamics, np.arange(self.days + 1.0)
         controls = np.concatenate([record.controls[..., k], record.controls[-1:, :, k]])
         truths = [*record.states[..., k].T, *record.quantities[..., k].T, *controls.T]
-        truths += [0 * times + value_at(world.declaration, ("name", name), times) for name in believed.unknown]
+        truths += [
+            0 * times + value_at(world.declaration, ("name", name), times) for name in believed.unknown
+        ]
         columns = dict(zip(self._series, map(np.array, truths), strict=True))
         for row, name in enumerate(believed.names):
-            variance = record.variances[:, row, k] if name not in self.errors or name in self.coverages else np.nan * times
-            columns |= interval_columns(name, record.means[:, row, k].copy(), variance, row in world.census.compartments)
+            variance = (
+                record.variances[:, row, k]
+                if name not in self.errors or name in self.coverages
+                else np.nan * times
+            )
+            columns |= interval_columns(
+                name, record.means[:, row, k].copy(), variance, row in world.census.compartments
+            )
         return columns
 
     def _counts(self, number: int) -> dict[str, Any]:
@@ -182,7 +205,16 @@ class Ensemble:
         return f"<Ensemble of {name} under {self.policy}: {self.runs:,} runs of {self.days:,} days{held}>"
 
     def _repr_html_(self) -> str:
-        keys = ("population", "method", "tests_per_person", "cost", "held", "peak_median", "peak_p95", "coverage")
+        keys = (
+            "population",
+            "method",
+            "tests_per_person",
+            "cost",
+            "held",
+            "peak_median",
+            "peak_p95",
+            "coverage",
+        )
         values = {key: getattr(self, key) for key in keys if getattr(self, key) is not None}
         rows = "".join(
             f"<tr><th>{key}</th><td>{value:{'.5g' if isinstance(value, float) else ''}}</td></tr>"

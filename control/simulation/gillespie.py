@@ -53,7 +53,9 @@ def gillespie(shared, rows, flows, streams, width, steps):
 def in_people(symbols: Symbols) -> tuple[SX, SX]:
     """The events per day of each flow, and the slope of each other state, when compartments count people."""
     e, states = symbols.equations, symbols.structure.states
-    x = ca.vertcat(*(e.x[k] * symbols.share if state.compartment else e.x[k] for k, state in enumerate(states)))
+    x = ca.vertcat(
+        *(e.x[k] * symbols.share if state.compartment else e.x[k] for k, state in enumerate(states))
+    )
     return ca.substitute(e.rates, e.x, x) * symbols.scale, ca.substitute(e.drift, e.x, x)
 
 

@@ -64,8 +64,17 @@ class Experiment:
         """All that happens in these runs."""
         world, believed, gauges = self.world, self.knowledge.dynamics, _Gauges(self.world)
         d, census = world.declaration, world.census
-        heights = (world.size, believed.size, believed.size, len(d.controls), len(d.flows), 2 * len(census.caps))
-        states, means, variances, steering, moved, caps = (np.empty((self.days + 1, k, len(runs))) for k in heights)
+        heights = (
+            world.size,
+            believed.size,
+            believed.size,
+            len(d.controls),
+            len(d.flows),
+            2 * len(census.caps),
+        )
+        states, means, variances, steering, moved, caps = (
+            np.empty((self.days + 1, k, len(runs))) for k in heights
+        )
         integrals = np.zeros((world.symbols.equations.z.numel(), len(runs)))
         least = np.zeros((len(d.flows), len(runs)))
         for day, chain, belief, controls, flows in self._live(runs):
@@ -105,7 +114,9 @@ class Experiment:
             belief.update(day, counts)
             yield day, chain, belief, controls, flows
             if day < self.days:
-                self._decide(rule, Observation(day, dict(zip(names, counts, strict=True)), belief.estimate()), controls)
+                self._decide(
+                    rule, Observation(day, dict(zip(names, counts, strict=True)), belief.estimate()), controls
+                )
                 np.clip(controls, lower[:, day, None], upper[:, day, None], out=controls)
                 flows = chain.advance(day, controls)  # type: ignore[assignment]
                 belief.predict(day, controls)
@@ -117,8 +128,12 @@ class Experiment:
         except EpiarcError:
             raise
         except Exception as error:
-            hint = " Each value is an array over runs: use numpy.where, not `if`." * ("truth value" in str(error))
-            raise InputError(f"The policy failed on day {seen.day}: {type(error).__name__}: {error}.{hint}") from error
+            hint = " Each value is an array over runs: use numpy.where, not `if`." * (
+                "truth value" in str(error)
+            )
+            raise InputError(
+                f"The policy failed on day {seen.day}: {type(error).__name__}: {error}.{hint}"
+            ) from error
         values = answer if isinstance(answer, Mapping) else {names[0]: answer} if len(names) == 1 else {}
         try:
             for row, name in zip(controls, names, strict=True):
@@ -151,7 +166,9 @@ class _Gauges:
         self.units = np.array([world.census.scale if cap.people else 1.0 for cap in caps])[:, None]
         self._formula: Formula = world.symbols.formula(
             "gauges",
-            lambda: ca.vertcat(e.column(cap.quantity for cap in caps), *world.excesses(), e.rates, e.integrands),
+            lambda: ca.vertcat(
+                e.column(cap.quantity for cap in caps), *world.excesses(), e.rates, e.integrands
+            ),
         )
 
     def read(self, day: int, counts: Array, controls: Array) -> Array:
@@ -162,4 +179,6 @@ class _Gauges:
         symbols, world = self._world.symbols, self._world
         e = symbols.equations
         function = ca.Function("objective", [symbols.shared, e.x, e.z], [e.objective]).map(counts.shape[1])
-        return np.asarray(function(world.shared(day), counts / world.census.units[:, None], integrals)).ravel()
+        return np.asarray(
+            function(world.shared(day), counts / world.census.units[:, None], integrals)
+        ).ravel()

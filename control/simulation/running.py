@@ -43,7 +43,7 @@ def simulate(
     risk: float = 0.05,
     method: str = "auto",
     observe: str | Sequence[str] = (),
-    unknown: str | Sequence[str] | Mapping[str, float] = (),
+    unknown: str | Sequence[str] | Mapping[str, float | None] = (),
     estimator: str = "filter",
     drift: float = 0.02,
     known_start: bool = False,
@@ -95,7 +95,8 @@ def simulate(
     def rehearse(rule: Rule, runs: int) -> Array:
         trial = replace(experiment, rule=rule, seed=0, purpose=next(purposes))
         trial = trial if people <= _EXACT_REHEARSAL else replace(trial, method="langevin")
-        return np.hstack(list(_in_groups(trial, trial.worst_excess, runs, "Rehearsing", executor)))
+        groups = tally.groups(trial, runs, recorded=False)
+        return np.hstack(list(_in_groups(trial, trial.worst_excess, groups, "Rehearsing", executor)))
 
     believed = knowledge.dynamics.problem
     guesses = {name: believed.parameters[name] for name in knowledge.dynamics.unknown}
@@ -112,7 +113,10 @@ def simulate(
     if d.controls:
         experiment = replace(experiment, rule=_prepared(chosen, setting))
     journal = None if out is None else _journal(Path(out), experiment, name, setting)
-    totals = tally.merged(_in_groups(experiment, tally.Digest(experiment), runs, "Simulating", executor, journal))
+    groups = tally.groups(experiment, runs)
+    totals = tally.merged(
+        _in_groups(experiment, tally.Digest(experiment), groups, "Simulating", executor, journal)
+    )
     warnings = setting.warnings + _warnings(experiment, totals, name)
     return Ensemble(experiment, totals, name if d.controls else "none", setting.details, warnings)
 
@@ -147,18 +151,19 @@ def _prepared(policy: Policy, setting: Setting) -> Rule:
 def _in_groups(
     experiment: "Experiment",
     work: Callable[[range], Any],
-    runs: int,
+    groups: list[range],
     label: str,
     executor: Mapping[str, Any],
     journal: "Journal | None" = None,
 ) -> Iterator[Any]:
     from epiarc.batches.run import run_batch
-    from epiarc.simulation.tally import groups
 
-    tasks = {f"{group.start}-{group.stop}": group for group in groups(experiment, runs)}
+    tasks = {f"{group.start}-{group.stop}": group for group in groups}
     if len(tasks) > 1 and executor["workers"] != 1 and executor["client"] is None:
         experiment.warm_up()
-    for _, result in run_batch(work, tasks, journal=journal, ordered=True, progress=label, size=len, **executor):
+    for _, result in run_batch(
+        work, tasks, journal=journal, ordered=True, progress=label, size=len, **executor
+    ):
         yield result
 
 
@@ -173,7 +178,12 @@ def _journal(folder: Path, experiment: "Experiment", name: str, setting: Setting
     identity = {
         "problem": encode(experiment.world.declaration),
         "belief": encode(knowledge.dynamics.declaration),
-        "filter": [knowledge.dynamics.unknown, knowledge.estimator, knowledge.dynamics.drift, knowledge.known_start],
+        "filter": [
+            knowledge.dynamics.unknown,
+            knowledge.estimator,
+            knowledge.dynamics.drift,
+            knowledge.known_start,
+        ],
         "policy": [name, setting.risk, repr(setting.details)],
         "runs": [setting.population, experiment.days, experiment.method, experiment.seed],
         "sample": sha256(sample.states.tobytes() + sample.controls.tobytes()).hexdigest(),
@@ -190,7 +200,9 @@ def _warnings(experiment: "Experiment", totals: Mapping[str, Array], policy: str
     if census.in_people and census.scale != 1:
         found.append(f"{d.name} counts people of its own, so each of them stands for {census.scale:.4g}.")
     if not census.observed and policy in ("receding", "safe") and d.controls:
-        found.append("Nothing is observed, so the policy acts on the equations alone. Name a state to observe.")
+        found.append(
+            "Nothing is observed, so the policy acts on the equations alone. Name a state to observe."
+        )
     for j in np.flatnonzero(totals["reversed"]):
         found.append(f"The rate of {d.flows[j].name} was negative at times, and was then taken as 0.")
     if math.isinf(experiment.world.model.horizon[1]) and (share := totals["ongoing"].mean()) > 0.05:

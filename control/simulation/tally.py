@@ -25,11 +25,11 @@ def series_names(experiment: Experiment) -> list[str]:
     return [*world.names, *(member.name for member in members), *experiment.knowledge.dynamics.unknown]  # type: ignore[attr-defined]
 
 
-def groups(experiment: Experiment, runs: int) -> list[range]:
+def groups(experiment: Experiment, runs: int, recorded: bool = True) -> list[range]:
     """The runs that are simulated together. That depends on the problem alone, never on the machine."""
     size, flows = experiment.knowledge.dynamics.size, len(experiment.world.declaration.flows)
-    numbers = (experiment.days + 1) * (4 * size + flows + 4) + 4 * size**2
-    width = int(min(max(_GROUP_BYTES / (8 * numbers), 1), _GROUP_RUNS))
+    numbers = recorded * (experiment.days + 1) * (4 * size + flows + 4) + 4 * size**2
+    width = int(min(max(_GROUP_BYTES / (8 * numbers), 1), _GROUP_RUNS if recorded else 2 * _GROUP_RUNS))
     return [range(first, min(first + width, runs)) for first in range(0, runs, width)]
 
 
@@ -58,7 +58,9 @@ class Digest:
         covered, errors = [], []
         for k, truth in enumerate(truths):
             miss = np.abs(record.means[:, k] - truth)
-            covered.append(np.count_nonzero(active & (miss <= WIDTH * np.sqrt(record.variances[:, k]) + 1e-6)))
+            covered.append(
+                np.count_nonzero(active & (miss <= WIDTH * np.sqrt(record.variances[:, k]) + 1e-6))
+            )
             errors.append(miss.sum(where=active))
         signs = np.array([cap.sign for cap in world.census.caps])[:, None]
         return {

@@ -1,0 +1,69 @@
+"""The filter's update and its projection onto the feasible set, compiled because they run every day."""
+
+import math
+from typing import Any
+
+from epiarc.kernels.cache import kernel
+from epiarc.modelling.model import Array
+
+
+@kernel
+def condition(
+    rows: Array, places: Any, state: int, count: Array, noise: float, singular: float, column: Array
+) -> None:
+    """Update the mean and the covariance with one state's count, unless it is missing or was known already.
+
+    `column` is scratch space. One count at a time gives the same as all at once, with no matrix to invert.
+    """
+    size = len(places)
+    for run in range(rows.shape[1]):
+        if math.isnan(count[run]):
+            continue
+        variance = rows[places[state, state], run] + noise
+        if variance > singular:
+            innovation, weight = count[run] - rows[state, run], 1.0 / variance
+            for i in range(size):
+                column[i] = rows[places[state, i], run]
+            for i in range(size):
+                gain = column[i] * weight
+                rows[i, run] += gain * innovation
+                for j in range(i, size):
+                    rows[places[i, j], run] -= gain * column[j]
+
+
+@kernel
+def project(states: Array, pinned: Any, group: Any, total: float) -> None:
+    """Move each column to the nearest one in which a group has its total and nothing negative. Pinned entries stay.
+
+    The free entries are shifted alike and cut off at zero. Starting from a shift that cuts off none, each pass finds
+    the shift that would be right if those that are cut off now were all.
+    """
+    for run in range(states.shape[1]):
+        shift = math.inf
+        for _ in group:
+            room, kept = total, 0
+            for k in group:
+                if pinned[k, run]:
+                    room -= states[k, run]
+                elif states[k, run] + shift > 0.0:
+                    room -= states[k, run]
+                    kept += 1
+            if kept == 0 or room / kept == shift:
+                break
+            shift = room / kept
+        for k in group:
+            if not pinned[k, run]:
+                states[k, run] = max(states[k, run] + shift, 0.0)
+
+
+@kernel
+def survey(rows: Array, places: Any, compartments: Any, scale: float) -> tuple[float, float, float]:
+    """Over all compartments and runs, in people: the least and the most variance, and the most per person."""
+    least = most = vagueness = 0.0
+    for k in compartments:
+        for run in range(rows.shape[1]):
+            mean, variance = rows[k, run] * scale, rows[places[k, k], run] * scale * scale
+            least, most = min(least, variance), max(most, variance)
+            if variance > vagueness * (mean + 1.0):
+                vagueness = max(vagueness, variance / (mean + math.sqrt(variance) + 1.0))
+    return least, most, vagueness
