@@ -84,7 +84,7 @@ def optimality(
         names = [constraint.name for constraint in system.constraints]
         found.append(_sign_condition(MULTIPLIERS, error, multipliers, names, tolerance))
 
-    if not all(system.symbolic.affine):
+    if not all(system.affine):
         found.append(_minimum(adjoint, fit, costates, tolerance))
     return found, switching + multipliers
 
@@ -161,7 +161,7 @@ def _minimum(adjoint: Adjoint, fit: Fit, costates: Array, tolerance: float) -> C
     _, path, _, lower, upper = system.values(points)
     mixed = np.equal(system.orders, 0)
     worst, detail = 0.0, ""
-    for j in np.flatnonzero(np.logical_not(s.affine)):
+    for j in np.flatnonzero(np.logical_not(system.affine)):
         size = np.abs(run.controls[..., j]).max() or 1.0
         least = np.where(np.isfinite(lower[..., j]), lower[..., j], np.minimum(upper[..., j], 0) - 3 * size)
         most = np.where(np.isfinite(upper[..., j]), upper[..., j], np.maximum(least, 0) + 3 * size)

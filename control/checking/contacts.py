@@ -66,12 +66,12 @@ def find_contacts(run: Replay, tolerance: float) -> Contacts:
         sides = tuple(np.where(at_lower, LOWER, np.where(at_upper, UPPER, FREE)).tolist())
         distance = np.abs(fine[inside]).max(axis=(0, 1))
         near = tuple(np.flatnonzero(distance <= tolerance).tolist()) if stage.active is None else stage.active
-        held = holders(Mode(sides, near), leverage[inside].mean(axis=0), system.symbolic.affine)
+        held = holders(Mode(sides, near), leverage[inside].mean(axis=0), system.affine)
         mode = Mode(sides, tuple(sorted(held)))
         modes.append(mode)
         riding[np.ix_(inside, mode.active)] = True
         drift = max([drift, *distance[list(mode.active)]])
-        controls = dict(zip(system.controls, kinds(mode, held, system.symbolic.affine), strict=True))
+        controls = dict(zip(system.controls, kinds(mode, held, system.affine), strict=True))
         stop = stages[index + 1].start if index + 1 < len(stages) else run.policy.end
         arcs.append(Arc(stage.start, stop, controls, tuple(system.constraints[c].name for c in mode.active)))
 

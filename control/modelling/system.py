@@ -56,7 +56,8 @@ class Symbolic:
             vanishing = bool(outflows) and ca.substitute(ca.vertcat(*outflows), e.x[k], 0).is_zero()
             self.positive[k] = state.compartment and vanishing
         steered = ca.vertcat(self.rates[self.relevant], self.path)
-        self.affine = [not ca.depends_on(ca.jacobian(steered, u), u) for u in ca.vertsplit(e.u)]
+        # How each control bends the dynamics and the constraints.
+        self.bends = [ca.jacobian(ca.jacobian(steered, u), u) for u in ca.vertsplit(e.u)]
 
         # A control whose bounds move is handled as a level between them, which has fixed bounds.
         movers = ca.vertcat(e.t, e.v)
@@ -101,7 +102,7 @@ class Symbolic:
 
     def without_controls(self, expression: SX) -> SX:
         """An expression in which the controls cancel, written without them."""
-        stand_ins = [0.0 if affine else 0.5 for affine in self.affine]
+        stand_ins = [0.0 if bend.is_zero() else 0.5 for bend in self.bends]
         return ca.substitute(expression, self.u, ca.SX(ca.DM(stand_ins))) if stand_ins else expression
 
     def _used_by(self, expression: SX) -> set[int]:
@@ -193,6 +194,12 @@ class System:
     def orders(self) -> tuple[int, ...]:
         """How often each path constraint must be differentiated before a control appears."""
         return tuple(self._order(c) for c in range(len(self.declaration.path_constraints)))
+
+    @cached_property
+    def affine(self) -> list[bool]:
+        """Whether each control enters linearly, and so sits on a bound unless something holds it."""
+        s = self.symbolic
+        return [not bend.any() for bend in s.evaluator("bends", lambda: s.bends)(self._generic_points)]
 
     @cached_property
     def rest(self) -> tuple[trees.Tree, ...]:

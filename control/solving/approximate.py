@@ -50,7 +50,8 @@ def approximate(optimizer: Optimizer, system: System, explored: Explored) -> tup
         )
         if contacts.violation <= 0.5 * TOLERANCE:
             break
-        margins = margins + 1.3 * _excess(run, contacts.scales, edges)
+        # Tightening moves the peaks a little, so what is left after the first time is taken off everywhere.
+        margins = margins + 1.2 * _excess(run, contacts.scales, edges) + (attempt > 0) * contacts.violation
     verdict = judge(run, contacts)
     return Candidate(verdict, abs(verdict.cost - found.cost)), floor
 

@@ -1,5 +1,6 @@
 """The dynamics on a mesh, as the rows of a program. Exploring and refining each add their own constraints."""
 
+import math
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -170,6 +171,25 @@ class Collocation:
             key, lambda: self.coordinates.scaled(system.chain(constraint)[link]), at, factor, rows[:, None]
         )
         return rows
+
+    def hold(self, constraint: int, nodes: Indices, damping: float) -> None:
+        """Keep a path constraint on its bound at some nodes, by `(d/dt + k)**order g = 0`.
+
+        With `k` at zero the same would hold, but an error early on a long arc would grow all along it.
+        """
+        system, order = self.system, self.system.orders[constraint]
+        lengths = np.repeat(np.diff(self.grid.edges()), self.grid.degree)[nodes - 1]
+        rate = damping / np.maximum(lengths, 3 * self.scaling.pace)[:, None]
+        links = np.arange(order + 1)
+        factors = [math.comb(order, link) for link in links] * rate ** (order - links)
+        rows = np.repeat(self.builder.rows(len(nodes))[:, None], order + 1, axis=1)
+        self._add_term(
+            ("chain", constraint, order),
+            lambda: self.coordinates.scaled(ca.vertcat(*system.chain(constraint))),
+            nodes,
+            factors * self.scaling.pace**order / self.scaling.constraints[constraint],
+            rows,
+        )
 
     def add_finals(self, weight: float = 1.0) -> Indices:
         """The cost, and the end constraints, whose rows it returns."""

@@ -67,7 +67,7 @@ def _explore_once(optimizer: Optimizer, system: System, horizon: float | None) -
 
     # The mesh and the scales came from the guess. If the optimum is far from it, take them from the optimum.
     rescaled = scaling_from(system, found.track, guess, other)
-    if _far(system, scaling, found, guess):
+    if _far(system, rescaled, found, guess):
         edges = first_mesh(system, rescaled, found.track)
         found = sketch(optimizer, system, rescaled, found.track, edges, degree=3)
     return Explored(found, rescaled, PENALTY)
@@ -79,4 +79,5 @@ def _far(system: System, scaling: Scaling, found: Sketch, guess: Track) -> bool:
     steps = np.abs(np.diff(ours, axis=0)) * np.where(
         scaling.logged, 0.25 * (ours[1:] > ours.max(axis=0) - 5), 1
     )
-    return bool(steps.max() > 0.35 or not 0.5 < found.track.end / guess.end < 2)
+    dynamic = np.isin(system.symbolic.relevant, system.symbolic.dynamic)
+    return bool(steps[:, dynamic].max() > 0.35 or not 0.5 < found.track.end / guess.end < 2)

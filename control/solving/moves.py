@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from numpy.polynomial import chebyshev
 
 from epiarc.modelling.model import Array
 from epiarc.solving.phases import Node, Solved
@@ -43,36 +42,6 @@ def without_vanishing(
         else:
             times[mover] = times[anchor]
     return retimed(structure, nodes, times)
-
-
-def crossings(nodes: Sequence[Node], solved: Solved, sizes: Array) -> tuple[Array, float]:
-    """A Newton step for each loose junction, towards where the control is continuous, and the largest jump."""
-    times, levels, largest = solved.times.copy(), solved.track.levels, 0.0
-    events = np.array([time for node, time in zip(nodes, times, strict=True) if node.switch] + [0, times[-1]])
-    for k, node in enumerate(nodes):
-        if node.continuity and node.continuity.loose:
-            j = node.continuity.control
-            piece = int(np.abs(levels.edges - times[k]).argmin())
-            sides = []
-            for index, position in ((piece - 1, 1.0), (piece, -1.0)):
-                series, width = levels.series[index, :, j], levels.edges[index + 1] - levels.edges[index]
-                sides.append(
-                    [chebyshev.chebval(position, s) for s in (series, chebyshev.chebder(series) * 2 / width)]
-                )
-            jump, slope = np.subtract(*sides)
-            largest = max(largest, abs(jump) / sizes[j])
-            before, after = events[events < times[k]].max(), events[events > times[k]].min()
-            wanted = times[k] - jump / slope if slope else times[k]
-            # An arc that the step would more than use up is closed; otherwise it keeps some length.
-            if not 2 * before - times[k] < wanted < 2 * after - times[k] and min(
-                after - times[k], times[k] - before
-            ) < 0.02 * (after - before):
-                times[k] = np.clip(wanted, before, after)
-            else:
-                times[k] = np.clip(
-                    wanted, times[k] - 0.45 * (times[k] - before), times[k] + 0.45 * (after - times[k])
-                )
-    return times, largest
 
 
 def without_idle_touches(structure: Structure, heights: Array) -> Structure:

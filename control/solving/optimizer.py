@@ -22,6 +22,8 @@ class Optimizer:
     def optimize(self, builder: Builder, *, near: bool, tolerance: float) -> Array:
         """The values of the variables at the optimum. Whatever goes wrong in a backend is a `SolverError`."""
         program = builder.program(near=near, tolerance=tolerance, verbose=self.verbose)
+        if np.sum(program.row_lower == program.row_upper) > np.sum(program.lower < program.upper):
+            raise SolverError("There are more conditions than unknowns.")
         name = self.backend.name
         try:
             optimum = self.backend.optimize(program)

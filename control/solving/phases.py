@@ -2,10 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cache
+from typing import Any
 
+import casadi as ca
 import numpy as np
 
-from epiarc.backends.program import Indices
+from epiarc.backends.program import Indices, Term
 from epiarc.checking.arcs import FREE, LOWER, Mode, holders
 from epiarc.checking.piecewise import basis
 from epiarc.modelling.model import Array
@@ -24,6 +27,8 @@ DEGREE = 9
 GUARD = 0.01
 # A phase that shrinks to this share of its guess is taken to be vanishing.
 _SHORTEST = 0.01
+# How many times an error on a boundary arc decays by e within one interval.
+_DAMPING = 15.0
 
 
 @dataclass
@@ -50,9 +55,7 @@ def nodes_of(system: System, structure: Structure, guess: Track) -> list[Node]:
     for k, time in enumerate(switches):
         if not (nodes[time].knot or nodes[time].touches):
             before, after = structure.modes[k : k + 2]
-            nodes[time].continuity = continuity(
-                before, after, leverage[k], system.orders, system.symbolic.affine
-            )
+            nodes[time].continuity = continuity(before, after, leverage[k], system.orders, system.affine)
     return sorted(nodes.values(), key=lambda node: node.time)
 
 
@@ -75,8 +78,12 @@ def solve_phases(
     meshes: Sequence[Array],
     terms: int,
     degree: int = DEGREE,
+    anchor: float = 0.0,
 ) -> Solved:
-    """`terms` is the length of the polynomial that stands for a singular control on each phase."""
+    """`terms` is the length of the polynomial that stands for a singular control on each phase.
+
+    `anchor` is a price on the squared relative change in each phase's length. It steadies a poor start.
+    """
     times = np.array([node.time for node in nodes])
     c = Collocation(system, scaling, Grid(times, meshes, degree), guess)
     b = c.builder
@@ -99,6 +106,12 @@ def solve_phases(
     b.add(rows, columns[1:][moving], 1.0)
     b.add(rows, columns[:-1][moving], -1.0)
 
+    if anchor:
+        stretches, rows = b.variables(np.zeros(len(lengths))), b.rows((len(lengths), 1))
+        b.add(rows[:, 0], stretches, -1.0)
+        b.add_cost(stretches, anchor)
+        b.add_term(Term(_stretch(), np.column_stack([columns[:-1], columns[1:]]), lengths[:, None], rows))
+
     c.add_dynamics(levels, columns, boxed=False)
     c.add_finals()
     heights = system.values(guess.points(system, c.times))[1] / scaling.constraints[: len(system.orders)]
@@ -110,7 +123,9 @@ def solve_phases(
             b.add(row, levels[at, j], 1.0)
             b.add(row, levels[at + 1 : at + 1 + degree, j], -c.scheme.to_start)
 
-    values = optimizer.optimize(b, near=True, tolerance=max(1e-2 * optimizer.tolerance, 1e-12))
+    values = optimizer.optimize(
+        b, near=True, tolerance=1e-8 if anchor else max(1e-2 * optimizer.tolerance, 1e-12)
+    )
     found = np.where(lower == upper, times, values[columns] * scaling.pace)
     found[-1] = np.clip(found[-1], lower[-1], upper[-1])
     vanishing = moving & (np.diff(values[columns]) < 1.01 * shortest) & (shortest < longest)
@@ -118,9 +133,15 @@ def solve_phases(
     return Solved(found, c.track(values, constant=False), cost, np.flatnonzero(vanishing).tolist())
 
 
+@cache
+def _stretch() -> Any:
+    ends, length = ca.SX.sym("ends", 2), ca.SX.sym("length")
+    return ca.Function("stretch", [ends, length], [((ends[1] - ends[0]) / length - 1) ** 2])
+
+
 def _levels(c: Collocation, modes: Sequence[Mode], terms: int) -> Indices:
     """An unknown for each control at each node; at a bound it is fixed."""
-    system, b, affine = c.system, c.builder, c.system.symbolic.affine
+    system, b, affine = c.system, c.builder, c.system.affine
     sides = np.array([mode.sides for mode in modes]).reshape(len(modes), -1)[c.phase_of]
     least, most = level_bounds(system) / c.scaling.levels
     room = 0.3 * np.where(np.isfinite(most - least), most - least, 1.0)
@@ -159,9 +180,13 @@ def _path_constraint(
     order = c.system.orders[k]
     riding = np.array([k in mode.active for mode in modes])
     on_boundary = riding[c.phase_of]
-    c.constrain(k, order, 1 + np.flatnonzero(on_boundary[1:]), 0.0, 0.0)
+    c.hold(k, 1 + np.flatnonzero(on_boundary[1:]), _DAMPING)
     guarded = ~on_boundary & (heights > -0.5)
-    c.constrain(k, 0, 1 + np.flatnonzero(guarded[1:]), -np.inf, GUARD)
+    # A guard would bend an interior control, and hide where that crosses over to the next arc.
+    bendable = np.array([sum(not c.system.affine[j] for j in mode.free) > len(mode.active) for mode in modes])
+    margins = np.where(bendable, 30 * GUARD, GUARD)[c.phase_of]
+    guarded[0] = False
+    c.constrain(k, 0, np.flatnonzero(guarded), -np.inf, margins[guarded])
     for index, (node, at) in enumerate(zip(nodes, c.junctions, strict=True)):
         if index < len(modes) and riding[index] and not (index and riding[index - 1]):
             # At the start there is nothing to choose, unless a variable enters.

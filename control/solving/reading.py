@@ -16,6 +16,7 @@ from epiarc.solving.track import level_bounds
 
 # A constraint this close to its bound, relatively, is active; an interior-point method stops just short.
 _TOUCHING = 1e-5
+_SAG = 3e-3
 # A switch or a pulse is blurred over at most this many intervals.
 _BLUR = 2
 
@@ -39,9 +40,9 @@ def interval_modes(system: System, scaling: Scaling, sketch: Sketch) -> list[Mod
     return _Reader(system, scaling, sketch).modes()
 
 
-def read_structure(system: System, scaling: Scaling, sketch: Sketch) -> Structure:
-    """The simplest arcs that explain a sketch."""
-    reader = _Reader(system, scaling, sketch)
+def read_structure(system: System, scaling: Scaling, sketch: Sketch, *, literal: bool = False) -> Structure:
+    """The simplest arcs that explain a sketch. A `literal` reading takes even a shallow dip to be real."""
+    reader = _Reader(system, scaling, sketch, _TOUCHING if literal else _SAG)
     bangs = [bang for j in range(len(system.controls)) for bang in reader.unblur(j)]
     modes = reader.absorbed(reader.modes())
     structure = reader.sharpened(modes)
@@ -63,13 +64,19 @@ def _bridged(flags: Flags, gap: int) -> Flags:
 
 
 class _Reader:
-    def __init__(self, system: System, scaling: Scaling, sketch: Sketch):
+    def __init__(self, system: System, scaling: Scaling, sketch: Sketch, sag: float = _SAG):
         self.system, self.scaling, self.sketch = system, scaling, sketch
-        self.edges, self.levels, self.affine = sketch.edges, sketch.levels, system.symbolic.affine
+        self.edges, self.levels, self.affine = sketch.edges, sketch.levels, system.affine
         self.bounds = dict(zip((LOWER, UPPER), level_bounds(system), strict=True))
         self.sides = sides_of(system, scaling, sketch)
         self.heights = sketch.heights(system, scaling)
         self.touching = self.heights.max(axis=1) > -_TOUCHING
+        # Where its multiplier is small, a boundary arc sags. A control that is free throughout gives it away.
+        sagging = (self.heights.max(axis=1) > -sag) & (self.sides == FREE).any(axis=1)[:, None]
+        for c in range(len(system.orders)):
+            for first, last in _runs(~self.touching[:, c]):
+                if first > 0 and last < len(sagging) and sagging[first:last, c].all():
+                    self.touching[first:last, c] = True
         middles = (self.edges[1:] + self.edges[:-1]) / 2
         self.leverage = system.leverage(sketch.track.points(system, middles)) * scaling.levels
 
@@ -187,6 +194,9 @@ class _Reader:
                 if riding[max(first - 1, 0) : last + 1].any():
                     continue
                 near = self.heights[first:last, :, c] > -_TOUCHING
+                if first == 0 and near[0, 0] and not self.system.chosen_at_start(c, 0):
+                    # It starts on its bound, and is leaving it.
+                    continue
                 time = float(self.sketch.nodes[first:last][near].mean())
                 if last == len(modes) and near[-1, -1]:
                     time = structure.end
@@ -228,7 +238,9 @@ class _Reader:
         self, structure: Structure, times: tuple[float, ...], c: int, j: int, helpful: int
     ) -> Structure:
         start, end, following = times
-        later = [time for time, other in structure.touches if other == c and end < time <= following]
+        ahead = min((first for first, _ in structure.contacts(c) if first > end), default=0.0)
+        between = self.heights[..., c][(end < self.sketch.nodes) & (self.sketch.nodes < ahead)]
+        later = [ahead] if ahead and between.min(initial=0.0) > -0.3 else []
         # Near the end of the arc the optimum is self-similar, which gives these proportions.
         lead = min(2 * self.scaling.pace, (end - start) / 3)
         leave, touch = (
@@ -238,4 +250,6 @@ class _Reader:
         share = (level - self.bounds[-helpful][j]) / (self.bounds[helpful][j] - level)
         width = (touch - leave) * float(np.clip(np.nan_to_num(share / 4), 1e-4, 0.1))
         structure = structure.at_bound(leave, end, j, -helpful).at_bound(leave, leave + width, j, helpful)
-        return structure.touching([*structure.touches, Touch(min(touch, following), c)])
+        return (
+            structure if later else structure.touching([*structure.touches, Touch(min(touch, following), c)])
+        )

@@ -16,12 +16,13 @@ from epiarc.errors import SolverError
 from epiarc.modelling.model import Array
 from epiarc.modelling.system import System
 from epiarc.solving import moves
-from epiarc.solving.collocation import scaled_states
+from epiarc.solving.collocation import Grid, scaled_states
+from epiarc.solving.crossings import Crossings
 from epiarc.solving.horizon import settling_time
 from epiarc.solving.meshes import phase_mesh, subdivided
 from epiarc.solving.optimizer import Optimizer
 from epiarc.solving.phases import GUARD, Node, Solved, nodes_of, solve_phases
-from epiarc.solving.repair import mend_breach, mend_signs
+from epiarc.solving.repair import mend_breach, mend_flat, mend_signs
 from epiarc.solving.scaling import Scaling
 from epiarc.solving.sketch import law_of
 from epiarc.solving.structure import Structure, rest_mode
@@ -29,6 +30,7 @@ from epiarc.solving.track import Track
 
 _MOST_SOLVES = 30
 _MOST_INTERVALS = 400
+_ANCHORS = (1.0, 1e-2, 1e-4, 1e-5)
 _FIRST_TERMS, _MOST_TERMS = 4, 19
 
 
@@ -59,6 +61,8 @@ class Refiner:
             seed.meshes,
             seed.terms,
         )
+        self.patient, self.retries = True, 0
+        self.crossings = Crossings()
         self.crossed: set[float] = set()
         self.tried: Counter[object] = Counter()
         # Times at which something went wrong, where a finer sketch should look.
@@ -68,9 +72,8 @@ class Refiner:
         """Each policy that was good enough to be checked. It ends at an optimum, or when nothing more helps."""
         splits, mismatch_before = 0, np.inf
         for _ in range(most + len(self.system.model.knots) // 4):
-            nodes = nodes_of(self.system, self.structure, self.track)
             try:
-                solved = self._solve(nodes)
+                nodes, solved = self._solve_steadily()
                 if not self._settle(nodes, solved):
                     continue
                 run = replay(self.system, self._policy())
@@ -82,7 +85,7 @@ class Refiner:
             self.optimizer.note(f"replay: mismatch {mismatch:.1e}, breach {contacts.violation:.1e}")
             if self._adopt(mend_breach(self.structure, run, contacts, max(TOLERANCE, 30 * mismatch)), run):
                 continue
-            if self._lengthen(run):
+            if self._adopt(mend_flat(self.structure, run, contacts), run) or self._lengthen(run):
                 continue
             # A finer mesh cannot beat the precision of the backend, so it is tried only while it helps.
             rough = mismatch > self.optimizer.tolerance and (
@@ -100,7 +103,23 @@ class Refiner:
                 return
             mismatch_before = np.inf
 
-    def _solve(self, nodes: list[Node]) -> Solved:
+    def _solve_steadily(self) -> tuple[list[Node], Solved]:
+        """If the optimiser loses its way, lead it there in steps, with the phases anchored ever more lightly."""
+        try:
+            return self._solve()
+        except SolverError as error:
+            if not self.patient:
+                raise
+            self.optimizer.note(f"{error} Anchoring the phases.")
+        for anchor in _ANCHORS:
+            nodes, solved = self._solve(anchor)
+            if solved.vanishing:
+                return nodes, solved
+            self.structure, self.track = moves.retimed(self.structure, nodes, solved.times), solved.track
+        return self._solve()
+
+    def _solve(self, anchor: float = 0.0) -> tuple[list[Node], Solved]:
+        nodes = nodes_of(self.system, self.structure, self.track)
         times = [node.time for node in nodes]
         modes = [self.structure.modes[self.structure.arc_at(time)] for time in times[:-1]]
         if len(self.meshes) != len(modes):
@@ -109,8 +128,12 @@ class Refiner:
                 for mode, start, end in zip(modes, times, times[1:], strict=False)
             )
         self.optimizer.note(f"refining {self.structure.describe()} on {self._intervals()} intervals")
-        return solve_phases(
-            self.optimizer, self.system, self.scaling, self.track, nodes, modes, self.meshes, self.terms
+        if self.track.levels.series.shape[1] == 1:
+            held = np.repeat([bool(mode.active) for mode in modes], [len(mesh) - 1 for mesh in self.meshes])
+            self.track = self.track.smoothed(Grid(np.array(times), self.meshes, 1).edges(), held)
+        phases = nodes, modes, self.meshes, self.terms
+        return nodes, solve_phases(
+            self.optimizer, self.system, self.scaling, self.track, *phases, anchor=anchor
         )
 
     def _settle(self, nodes: list[Node], solved: Solved) -> bool:
@@ -121,8 +144,8 @@ class Refiner:
         if solved.vanishing and not np.any(heights > 0.9 * GUARD):
             self._restructure(moves.without_vanishing(before, nodes, solved, self.crossed))
             return False
-        times, jump = moves.crossings(nodes, solved, self.scaling.levels)
-        if jump > max(30 * self.optimizer.tolerance, 3 * self._roughness(solved)[1].max()):
+        times, jump = self.crossings.step(nodes, solved, self.scaling.levels)
+        if jump > 30 * self.optimizer.tolerance:
             self.structure = moves.retimed(before, nodes, times)
             if self.structure.modes != before.modes:
                 self._restructure(self.structure)
@@ -139,7 +162,7 @@ class Refiner:
         self.tried[shape, tuple(np.searchsorted(self.system.model.knots, structure.times))] += 1
         if max(self.tried.values()) > 3:
             raise SolverError("the arcs go round in circles.")
-        self.structure, self.meshes = structure, ()
+        self.structure, self.meshes, self.crossings = structure, (), Crossings()
 
     def _adopt(self, structure: Structure, run: Replay) -> bool:
         """Go on with a mended structure, from the replay, if it is really another."""
@@ -159,17 +182,19 @@ class Refiner:
 
     def _improve(self, verdict: Verdict, solved: Solved) -> bool:
         failures = {condition.name: condition.error for condition in verdict.report.failures}
-        affine, worst = self.system.symbolic.affine, max(failures.values())
+        affine, worst = self.system.affine, max(failures.values())
         singular = any(
             sum(affine[j] for j in m.free) > 0 and len(m.free) > len(m.active) for m in self.structure.modes
         )
         wrong_sign = max((fault.size for fault in verdict.faults), default=0.0)
-        if STATIONARY in failures and wrong_sign < 30 * failures[STATIONARY]:
-            if singular and self.terms < _MOST_TERMS:
-                self.terms += 3
-                return True
-            if not singular and worst < 1e-2 and self._split(solved):
-                return True
+        if singular and self.terms < _MOST_TERMS and wrong_sign < 30 * failures.get(STATIONARY, 0.0):
+            self.terms += 3
+            return True
+        # A small failure may be the mesh's fault.
+        roughness = np.maximum(*self._roughness(solved)).max()
+        if worst < min(1e3 * roughness, 0.05) and self.retries < 3 and self._split(solved):
+            self.retries += 1
+            return True
         return self._adopt(mend_signs(self.structure, verdict), verdict.run)
 
     def _roughness(self, solved: Solved) -> tuple[Array, Array]:

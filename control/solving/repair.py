@@ -1,5 +1,8 @@
 """Mend a structure where its replay breaks a constraint, or a sign in Pontryagin's conditions is wrong."""
 
+from functools import partial
+from itertools import pairwise
+
 import numpy as np
 
 from epiarc.checking.arcs import FREE, LOWER, UPPER, Mode
@@ -33,6 +36,19 @@ def mend_breach(structure: Structure, run: Replay, contacts: Contacts, above: fl
         if peak and peak.height > above:
             mended = _hold(mended, run, peak, *_positive_stretch(times, path[:, c], peak.time))
     return mended
+
+
+def mend_flat(structure: Structure, run: Replay, contacts: Contacts) -> Structure:
+    """Where a constraint stays on its bound from one contact to the next, that is one boundary arc."""
+    times = run.times.ravel()
+    heights = (
+        run.system.values(run.points)[1].reshape(len(times), -1) / contacts.scales[: len(run.system.orders)]
+    )
+    for c, column in enumerate(heights.T):
+        for (_, start), (end, _) in pairwise(structure.contacts(c)):
+            if column[(start <= times) & (times <= end)].min(initial=0.0) > -1e-7:
+                structure = structure.changed(start, end, partial(_riding, constraint=c))
+    return structure
 
 
 def mend_signs(structure: Structure, verdict: Verdict) -> Structure:
@@ -99,7 +115,7 @@ def _switch(structure: Structure, run: Replay, fault: Fault) -> Structure:
         structure = structure.until(max(structure.end, min(1.2 * fault.end, 3 * structure.end)))
     arc = structure.arc_at(min(max(fault.worst, fault.start + 1e-9 * fault.end), fault.end * (1 - 1e-9)))
     side, (first, last) = structure.modes[arc].sides[j], structure.times[arc : arc + 2]
-    if not system.symbolic.affine[j]:
+    if not system.affine[j]:
         return structure.changed(fault.start, fault.end, lambda mode: mode.with_side(j, FREE))
     if side == FREE or not has_bound(system, j, -side):
         return structure

@@ -115,7 +115,9 @@ def _attempts(
     """The candidates from ever finer sketches, and None with each new sketch."""
     scaling, found = explored.scaling, explored.sketch
     for zooms in range(_MOST_ZOOMS + 1):
-        structure = trimmed(system, scaling, found.track, read_structure(system, scaling, found))
+        structure = trimmed(
+            system, scaling, found.track, read_structure(system, scaling, found, literal=zooms == 1)
+        )
         events = [*structure.times[1:-1], *(touch.time for touch in structure.touches)]
         if len(structure.modes) > _MOST_ARCS:
             return

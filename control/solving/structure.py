@@ -57,6 +57,12 @@ class Structure:
     def arc_at(self, time: float) -> int:
         return int(np.searchsorted(self.times[1:-1], time, side="right"))
 
+    def contacts(self, constraint: int) -> list[tuple[float, float]]:
+        """From when to when a constraint is on its bound, arc by arc and touch by touch."""
+        arcs = zip(self.modes, self.times, self.times[1:], strict=False)
+        rides = [(start, end) for mode, start, end in arcs if constraint in mode.active]
+        return sorted(rides + [(time, time) for time, c in self.touches if c == constraint])
+
     def changed(self, start: float, end: float, change: Callable[[Mode], Mode]) -> "Structure":
         """The same, but with another mode between two times."""
         times = sorted({*self.times, *np.clip([start, end], 0, self.end).tolist()})

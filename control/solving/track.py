@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike, NDArray
 
-from epiarc.checking.piecewise import Piecewise
+from epiarc.checking.piecewise import Piecewise, basis, spread
 from epiarc.modelling.model import Array
 from epiarc.modelling.system import System
 
@@ -61,6 +62,14 @@ class Track:
         if not any(system.symbolic.moving):
             return self.levels(times)
         return self.points(system, times)[..., 1 + system.size : 1 + system.size + len(system.controls)]
+
+    def smoothed(self, edges: Array, held: NDArray[np.bool_]) -> "Track":
+        """A sketch on new intervals, without the ripple that its steps leave on those that are `held`."""
+        positions = chebyshev.chebpts1(48)
+        fit, times = np.linalg.pinv(basis(positions, 10)), spread(edges, positions)
+        curves, levels = fit @ self.curves(times), fit @ self.levels(times)
+        curves[held, 4:], levels[held, 3:], levels[:, 5:] = 0, 0, 0
+        return Track(Piecewise(edges, curves), self.logged, Piecewise(edges, levels), self.variables)
 
     def samples(self) -> Array:
         """Times that show all of the track."""
