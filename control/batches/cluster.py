@@ -5,7 +5,9 @@ import time
 from collections.abc import Callable
 from concurrent.futures import CancelledError
 from contextlib import suppress
+from functools import partial
 from typing import Any
+from uuid import uuid4
 
 from epiarc.batches.executor import Lost
 from epiarc.batches.shipping import Shipped
@@ -36,9 +38,11 @@ class Cluster:
 
     def submit(self, key: str, task: Any) -> None:
         try:
-            future = self._futures[key] = self._client.submit(self._work, task, pure=False)
+            # As an argument, a tuple or a text could be taken for a part of Dask's own graph.
+            future = self._client.submit(partial(self._work, task), key=f"epiarc-{uuid4().hex}")
         except (OSError, RuntimeError) as error:
             raise _disconnected() from error
+        self._futures[key] = future
         future.add_done_callback(lambda _: self._finished.put(key))
 
     def collect(self) -> tuple[str, Any]:

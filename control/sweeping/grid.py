@@ -14,6 +14,8 @@ MOST_POINTS = 100_000
 
 Axes = dict[str, tuple[float, ...]]
 Point = dict[str, float]
+# Coordinates in which the steps along every axis are alike.
+Place = tuple[float, ...]
 
 
 def checked_axes(problem: Problem, vary: Any) -> Axes:
@@ -42,17 +44,24 @@ def points(axes: Mapping[str, Sequence[float]]) -> list[Point]:
     return [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
 
 
-def route(axes: Axes) -> list[tuple[int, tuple[int, ...]]]:
-    """A path to and fro through the sorted grid: the index of each point in `points`, and its place in it."""
-    path: list[tuple[int, tuple[int, ...]]] = [(0, ())]
+def route(axes: Axes) -> list[tuple[int, Place]]:
+    """A path to and fro through the sorted grid: the index of each point in `points`, and its place."""
+    path: list[tuple[int, Place]] = [(0, ())]
     for values in axes.values():
-        steps = list(enumerate(sorted(range(len(values)), key=values.__getitem__)))
+        steps = sorted(zip(_coordinates(values), range(len(values)), strict=True))
         path = [
-            (index * len(values) + given, (*place, rank))
+            (index * len(values) + given, (*place, coordinate))
             for lane, (index, place) in enumerate(path)
-            for rank, given in (reversed(steps) if lane % 2 else steps)
+            for coordinate, given in (reversed(steps) if lane % 2 else steps)
         ]
     return path
+
+
+def _coordinates(values: Sequence[float]) -> list[float]:
+    """The values in units of their mean step. Positive ones act by ratios, so go by their logarithms."""
+    levels = [math.log(value) for value in values] if min(values) > 0 else values
+    step = (max(levels) - min(levels)) / max(len(values) - 1, 1)
+    return [level / (step or 1.0) for level in levels]
 
 
 def _numbers(name: str, given: Any) -> tuple[float, ...]:

@@ -1,4 +1,4 @@
-"""Solving the points of a sweep in one process, each from the nearest that it has solved."""
+"""Solving the points of a sweep in one process, each from those nearby that it has solved."""
 
 import math
 import time
@@ -7,19 +7,22 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from epiarc.backends.protocol import Backend
 from epiarc.errors import ApproximateWarning, EpiarcError, InfeasibleError
 from epiarc.modelling.problem import Problem
 from epiarc.results.solution import Solution
 from epiarc.solving.solve import solve
-from epiarc.sweeping.grid import Point
+from epiarc.sweeping.grid import Place, Point
+from epiarc.sweeping.prediction import predicted
 
 Solver = str | Backend | Callable[[Problem], Solution]
 # The values at a point, and its place in the grid.
-Task = tuple[Point, tuple[int, ...]]
+Task = tuple[Point, Place]
 Record = dict[str, Any]
 
-_REMEMBERED = 32
+_REMEMBERED, _NEIGHBOURS = 200, 12
 
 
 class Worker:
@@ -27,13 +30,13 @@ class Worker:
 
     def __init__(self, problem: Problem, solver: Solver):
         self._problem, self._solver = problem, solver
-        self._solved: deque[tuple[tuple[int, ...], Solution]] = deque(maxlen=_REMEMBERED)
+        self._solved: deque[tuple[Place, Solution]] = deque(maxlen=_REMEMBERED)
 
     def __call__(self, task: Task) -> Record:
         started = time.perf_counter()
         return self._record(*task) | {"seconds": time.perf_counter() - started}
 
-    def _record(self, point: Point, place: tuple[int, ...]) -> Record:
+    def _record(self, point: Point, place: Place) -> Record:
         try:
             with warnings.catch_warnings(action="ignore", category=ApproximateWarning):
                 solution = self._solve(self._problem.replace(**point), place)
@@ -48,11 +51,13 @@ class Worker:
             self._solved.appendleft((place, solution))
         return solution.summary() | {"reason": " ".join(solution.warnings)}
 
-    def _solve(self, problem: Problem, place: tuple[int, ...]) -> Solution:
+    def _solve(self, problem: Problem, place: Place) -> Solution:
         if not isinstance(self._solver, str | Backend):
             return self._solver(problem)
-        nearest = min(self._solved, key=lambda known: math.dist(known[0], place), default=None)
-        return solve(problem, self._solver, guess=nearest[1] if nearest else None)
+        near = sorted(self._solved, key=lambda known: math.dist(known[0], place))[:_NEIGHBOURS]
+        offsets = np.array([where for where, _ in near]).reshape(-1, len(place)) - place
+        guess = predicted([solution for _, solution in near], offsets) if near else None
+        return solve(problem, self._solver, guess=guess)
 
 
 def failure(reason: str) -> Record:

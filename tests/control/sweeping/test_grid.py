@@ -10,14 +10,14 @@ from epiarc.problems import Extended
 from epiarc.sweeping.grid import checked_axes, points, route
 
 
-@given(st.lists(st.lists(st.integers(), min_size=1, max_size=5, unique=True), min_size=1, max_size=3))
+@given(st.lists(st.lists(st.integers(-99, 99), min_size=1, max_size=5, unique=True), min_size=1, max_size=3))
 def test_the_route_visits_every_point_once_by_single_steps(values):
     axes = {f"p{k}": tuple(axis) for k, axis in enumerate(values)}
     path, grid = route(axes), points(axes)
     assert sorted(index for index, _ in path) == list(range(len(grid)))
-    for index, place in path:
-        assert list(grid[index].values()) == [sorted(axis)[k] for axis, k in zip(values, place, strict=True)]
-    assert all(np.abs(np.subtract(a, b)).sum() == 1 for (_, a), (_, b) in itertools.pairwise(path))
+    ranks = [[sorted(axes[name]).index(value) for name, value in grid[index].items()] for index, _ in path]
+    assert np.all(np.abs(np.diff(ranks, axis=0)).sum(axis=1) == 1)
+    assert np.all(np.sign(np.diff([place for _, place in path], axis=0)) == np.diff(ranks, axis=0))
 
 
 def test_arrays_ranges_and_repeats():
