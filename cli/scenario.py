@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from epiarc.cli.decoding import read_text
-from epiarc.cli.values import parse_population, parse_value
+from epiarc.cli.values import parse_number, parse_population, parse_value
 from epiarc.errors import InputError, suggestion
 from epiarc.files import PathLike
 from epiarc.modelling.expressions import Operand, Table
@@ -116,17 +116,13 @@ def _value(name: str, value: Any, parameters: Collection[str]) -> Operand:
         columns = _spelt(value, ("days", "values"), f"the table for {name} has no key")
         if len(columns) != 2 or not all(isinstance(column, list) for column in columns.values()):
             raise InputError(f"{name} needs two lists, as {{ days = [0, 90], values = [0.3, 0.25] }}.")
-        days, values = ([_scalar(name, item, ()) for item in columns[key]] for key in ("days", "values"))
+        days, values = (
+            [parse_number(str(item), name) for item in columns[key]] for key in ("days", "values")
+        )
         try:
-            if not all(isinstance(item, float) for item in days + values):
-                raise InputError("The days and values of a Table must be numbers, not formulas.")
             return Table(days, values)
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
-    return _scalar(name, value, parameters)
-
-
-def _scalar(name: str, value: Any, parameters: Collection[str]) -> Any:
     if isinstance(value, bool) or not isinstance(value, int | float | str):
         raise InputError(
             f"{name} must be a number, a formula in quotes or a table of days and values; got {value!s:.60}."

@@ -37,7 +37,7 @@ def parse_value(text: str, what: str, names: Collection[str] = ()) -> Operand:
     try:
         with warnings.catch_warnings(action="ignore"):
             formula = ast.parse(_PERCENTAGE.sub(r"\1e-2", source), mode="eval")
-        return _computed(formula.body, names, 0)
+        return expressions.operand(_computed(formula.body, names, 0))
     except InputError as error:
         raise InputError(f"{what}: {error}") from None
     except ArithmeticError:

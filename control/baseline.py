@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
@@ -81,8 +82,8 @@ def cheapest_constant(problem: Problem) -> ConstantPolicy:
     place = rates.index(best)
     for other in rates[max(place - 1, 0) : place + 2]:
         if other != rates[place] and rank(rates[place] + 1e-4 * (other - rates[place])) < rank(rates[place]):
-            ends = sorted((rates[place], other))
-            options = {"xatol": 1e-9 * (ends[1] - ends[0])}
+            ends = min(rates[place], other), max(rates[place], other)
+            options: Any = {"xatol": 1e-9 * (ends[1] - ends[0])}
             inner = minimize_scalar(lambda r: trial(r).cost, bounds=ends, method="bounded", options=options)
             best = min(best, float(inner.x), key=rank)
     found = trial(best)

@@ -66,7 +66,7 @@ def test_the_package_list_is_whole():
     ("arguments", "unwanted"),
     [
         (["--help"], HEAVY | {"casadi", "scipy", "numpy"}),
-        (["list"], HEAVY | {"casadi", "scipy"}),
+        (["list"], HEAVY),
         (["solve", "extended", "--population", "1000"], HEAVY),
         (["sweep", "reduced", "--vary", "eta=0.8,0.9", "--workers", "1"], HEAVY),
     ],

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -27,6 +27,7 @@ _MOST_LEGEND_ENTRIES = 12
 _BRIEF = 0.015
 
 Window = tuple[float, float]
+Member = TypeVar("Member")
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,7 @@ def plot_solution(solution: "Solution") -> Figure:
     return figure
 
 
-def plot_times(solution: "Solution", window: Window, count: int = 600) -> Array:
+def _times(solution: "Solution", window: Window, count: int = 600) -> Array:
     """Times that trace every arc, however brief, with both sides of each switch."""
     first, last = window
     pieces = [np.linspace(first, last, count), np.array(solution.touch_times)]
@@ -83,12 +84,12 @@ def plot_times(solution: "Solution", window: Window, count: int = 600) -> Array:
     return times[(times >= first) & (times <= last)]
 
 
-def _grouped(members: Sequence[ChoiceSpec] | Sequence[ConstraintSpec]) -> list:  # type: ignore[type-arg]
+def _grouped(members: Sequence[Member]) -> list[Sequence[Member]]:
     return [members] if len(members) > _MOST_PANELS else [[member] for member in members]
 
 
 def _fill(axes: Axes, solution: "Solution", panel: _Panel, window: Window, *, named: bool) -> None:
-    panel.draw(axes, plot_times(solution, window))
+    panel.draw(axes, _times(solution, window))
     axes.set_xlim(window)
     axes.grid(axis="x", visible=False)
     if len(solution.arcs) <= 30:
@@ -113,7 +114,7 @@ def _name_milestones(axes: Axes, solution: "Solution", window: Window) -> None:
         axes.text(middle, 1.02, label, transform=axes.get_xaxis_transform(), ha="center", va="bottom")
 
 
-def _legend(axes: Axes, host: Axes | None = None, **placement: object) -> None:
+def _legend(axes: Axes, host: Axes | None = None, **placement: Any) -> None:
     handles, labels = axes.get_legend_handles_labels()
     if 1 < len(handles) <= 2 * _MOST_LEGEND_ENTRIES:
         columns = math.ceil(len(handles) / (_MOST_LEGEND_ENTRIES - 2))

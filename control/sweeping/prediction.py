@@ -68,7 +68,7 @@ def _combined(seeds: Sequence[Seed], weights: Array) -> Seed | None:
 
     def mix(arrays: Sequence[Array]) -> Array:
         # As differences, so that what all share, such as a fixed horizon, stays exactly as it is.
-        return arrays[0] + np.tensordot(weights, np.array(arrays) - arrays[0], 1)  # type: ignore[no-any-return]
+        return arrays[0] + np.tensordot(weights, np.array(arrays) - arrays[0], 1)
 
     first, events = seeds[0], [_events(seed) for seed in seeds]
     order, times = np.argsort(events[0], kind="stable"), mix(events)

@@ -48,7 +48,7 @@ def sweep(
         "vary": list(axes.items()),
         "backend": solver,
     }
-    journal = folder and Journal(folder / "sweep.jsonl", identity)
+    journal = Journal(folder / "sweep.jsonl", identity) if folder else None
     points = grid.points(axes)
     records = run_batch(
         Worker(problem, backend),
