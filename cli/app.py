@@ -61,11 +61,14 @@ def _app(names: Sequence[str]) -> typer.Typer:
     app = typer.Typer(
         add_completion=False,
         pretty_exceptions_enable=False,
-        context_settings={"help_option_names": ["-h", "--help"]},
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
     )
     app.callback()(_epiarc)
     for name in names:
-        app.command(name)(import_module(f"epiarc.cli.{COMMANDS[name]}").command)
+        command = import_module(f"epiarc.cli.{COMMANDS[name]}").command
+        # Left to itself, the list of commands would cut each summary short.
+        app.command(name, short_help=(command.__doc__ or "").partition("\n")[0])(command)
     return app
 
 

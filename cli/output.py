@@ -56,7 +56,7 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], *, align: 
     """Aligned columns. `align` has `<` or `>` for each, and is `<` where it gives none."""
     cells = [[_harmless(cell) for cell in row] for row in (header, *rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    cells.insert(1, ["-" * width for width in widths])
+    cells.insert(1, ["-" * min(width, 50) for width in widths])
     for row in cells:
         columns = zip(row, align.ljust(len(widths), "<"), widths, strict=True)
         print("  " + "   ".join(f"{cell:{side}{width}}" for cell, side, width in columns).rstrip())

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from epiarc.cli import options, output
 from epiarc.cli.loading import load
 from epiarc.cli.units import counted_cost
-from epiarc.cli.values import parse_assignments, parse_vary
+from epiarc.cli.values import parse_vary
 from epiarc.errors import InputError, SolverError
 from epiarc.modelling.problem import declaration_of
 
@@ -28,11 +28,9 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Solve a problem at every combination of the --vary values. With --out, it can be resumed."""
-    setup, values = load(problem, settings, population), parse_vary(vary)
+    setup, values = load(problem, settings, population), parse_vary(vary, settings)
     if not values:
         raise InputError("Say what to vary, as --vary i_max=0.01:0.1:50.")
-    for name in values.keys() & parse_assignments(settings, "--set"):
-        raise InputError(f"{name} is given to both --set and --vary.")
     solver: Any = options.backend_name(backend)
     if solver == "analytic":
         from epiarc.validation import solve_analytic as solver

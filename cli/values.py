@@ -79,11 +79,12 @@ def parse_assignments(texts: Iterable[str] | None, option: str) -> dict[str, str
     return found
 
 
-def parse_vary(texts: Iterable[str] | None) -> dict[str, list[float]]:
+def parse_vary(texts: Iterable[str] | None, settings: Iterable[str] | None = None) -> dict[str, list[float]]:
     """The values of each `--vary`: a list `a,b,c`, or a range `first:last:count`, which may end in `:log`."""
-    return {
-        name: _series(text, f"--vary {name}") for name, text in parse_assignments(texts, "--vary").items()
-    }
+    given = parse_assignments(texts, "--vary")
+    for name in given.keys() & parse_assignments(settings, "--set"):
+        raise InputError(f"{name} is given to both --set and --vary.")
+    return {name: _series(text, f"--vary {name}") for name, text in given.items()}
 
 
 def _series(text: str, what: str) -> list[float]:
