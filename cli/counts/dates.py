@@ -40,6 +40,9 @@ def readings(cell: Cell) -> dict[str, date]:
     """The date that a cell stands for under each order of day, month and year that makes sense of it."""
     if isinstance(cell, date):
         return dict.fromkeys(ORDERS, date(cell.year, cell.month, cell.day))
+    if plain := re.fullmatch(r"(19|20)\d\d-(0[1-9]|1[0-2])-(0[1-9]|1\d|2[0-8])", str(cell), re.ASCII):
+        # The commonest spelling, without the work below.
+        return dict.fromkeys(ORDERS, date.fromisoformat(plain[0]))
     text = _folded(cell)
     if re.fullmatch(r"\d{5}([.,]\d+)?", text) and int(text[:5]) in _SERIALS:
         return dict.fromkeys(ORDERS, _SERIAL_ORIGIN + timedelta(days=int(text[:5])))

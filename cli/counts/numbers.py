@@ -45,6 +45,8 @@ def number(cell: Cell, decimal: str) -> float | None:
     if isinstance(cell, int | float) and not isinstance(cell, bool):
         return float(cell) if abs(cell) < 1e15 else None
     text = _tidy(cell)
+    if text.isascii() and text.isdigit() and len(text) < 15:
+        return float(text)
     if is_missing(text):
         return math.nan
     if len(text) > 40 or not _NUMBER[decimal].fullmatch(text):

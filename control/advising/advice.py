@@ -47,7 +47,8 @@ class Advice:
     """The state of an epidemic at the end of `date`, and the molecular tests to run on the day after.
 
     If the cap cannot be held at this `risk`, `cap_held` is false, `tests_today` is the whole `capacity`, and
-    `capacity_needed` is the least that would do, or None if no testing would. `estimate` has each compartment
+    `capacity_needed` is the least that would do, or None if no testing would. `tests_to_hold_level` a day
+    would bring the reproduction number to 1. `estimate` has each compartment
     as a share of the population, and the transmission rate.
     """
 
@@ -57,6 +58,7 @@ class Advice:
     cap_held: bool
     capacity: int
     capacity_needed: int | None
+    tests_to_hold_level: int | None
     risk: float
     estimate: Mapping[str, Interval]
     undetected: Interval

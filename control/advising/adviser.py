@@ -103,6 +103,7 @@ def advise_on(
         cap_held=decision.held,
         capacity=decision.capacity,
         capacity_needed=decision.needed,
+        tests_to_hold_level=decision.level,
         risk=float(risk),
         estimate=estimate,
         undetected=share(a.infected),

@@ -79,8 +79,14 @@ class Bank:
         return vectors[:, slots.lapse] + pattern[:, weekday] - np.log(total / 7), slopes
 
 
-def volumes(tests: Array) -> Array:
-    """The logarithms of a week's tests about their mean, softened so that a day without any stays finite."""
-    usual = tests.mean(axis=-1, keepdims=True)
-    result: Array = np.log((tests + 0.02 * usual + 1) / (1.02 * usual + 1))
+def volumes_by_day(tests: Array, first_weekday: int) -> Array:
+    """For each day, the logarithms of the latest tests on each weekday about their mean.
+
+    They are softened, so that a day without any stays finite.
+    """
+    days = np.arange(len(tests))[:, None]
+    latest = days - (first_weekday + days - np.arange(7)) % 7
+    week = np.where(latest < 0, tests[:7].mean(), tests[latest.clip(0)])
+    usual = week.mean(axis=1, keepdims=True)
+    result: Array = np.log((week + 0.02 * usual + 1) / (1.02 * usual + 1))
     return result

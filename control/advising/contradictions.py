@@ -48,7 +48,8 @@ def _targeted_testing(tracker: Tracker, history: History) -> Iterator[str]:
         yield (
             f"Testing does not look random. Compared with tests at random, {', and '.join(signs)}. Many cases "
             "are probably found through symptoms or contacts, so the undetected infections and the advice rest "
-            "on the model's rates of detection, and may be further off than the intervals show."
+            "on the model's rates of detection, and may be further off than the intervals show. "
+            "The advice is about random screening only: it is no reason to test fewer of those people."
         )
 
 

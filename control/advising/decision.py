@@ -1,6 +1,7 @@
 """Today's tests by the braking rule of the `safe` policy, and the capacity that the rule would need."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,12 +22,16 @@ _MOST_DRIFT = 0.02
 
 @dataclass(frozen=True)
 class Decision:
-    """Tests a day. `needed` is a capacity that would hold the cap, if this one does not and any does."""
+    """Tests a day. `needed` is a capacity that would hold the cap, if this one does not and any does.
+
+    `level` would bring the reproduction number down to 1.
+    """
 
     tests: int
     capacity: int
     held: bool
     needed: int | None
+    level: int | None
 
     @property
     def warnings(self) -> list[str]:
@@ -66,19 +71,40 @@ def decide(tracker: Tracker, draws: Array, risk: float) -> Decision:
     dynamics = Dynamics(problem, people, (epidemic.unknown,), drift)
     mean, covariance = draws.mean(axis=0)[:, None], np.cov(draws.T)[..., None]
 
-    def rule(capacity: float | None = None) -> tuple[float, bool]:
-        braking = Braking(_Capacity(dynamics, capacity), derived_margin(risk, RISK_DAYS), end=day + RISK_DAYS)
+    def rule(margin: float, capacity: float | None = None) -> tuple[float, bool]:
+        braking = Braking(_Capacity(dynamics, capacity), margin, end=day + RISK_DAYS)
         rate, excess = braking.decide(day, dynamics.pack(mean, covariance))
         return float(rate[0]), bool(excess[0] <= 0)
 
-    rate, held = rule()
-    low, high = float(_Capacity(dynamics).ends(day, 1)[1, 0]), _MOST
-    capacity = math.floor(low * people + 1e-6)
-    if held:
-        return Decision(min(math.ceil(rate * people - 1e-6), capacity), capacity, True, None)
-    if low >= high or not rule(high)[1]:
-        return Decision(capacity, capacity, False, None)
+    def holds(capacity: float | None = None) -> bool:
+        # The rule steers along its own margin, so chance carries it a little inside on many days. That is
+        # what the margin is for. The cap is out of reach only if full braking breaks it at the given risk.
+        return rule(derived_margin(risk, 1), capacity)[1]
+
+    most = float(_Capacity(dynamics).ends(day, 1)[1, 0])
+    capacity, level = math.floor(most * people + 1e-6), _level_tests(tracker, mean[:, 0])
+    if holds():
+        rate = rule(derived_margin(risk, RISK_DAYS))[0]
+        return Decision(min(math.ceil(rate * people - 1e-6), capacity), capacity, True, None, level)
+    return Decision(capacity, capacity, False, _least(holds, most, people), level)
+
+
+def _level_tests(tracker: Tracker, mean: Array) -> int | None:
+    conditions = tracker.weekly[tracker.day].copy()
+
+    def enough(rate: float) -> bool:
+        conditions[1] = rate
+        return bool(tracker.epidemic.reproduction(mean[:-1], mean[-1], conditions) <= 1)
+
+    return 0 if enough(0.0) else _least(enough, 0.0, tracker.epidemic.population)
+
+
+def _least(enough: Callable[[float], bool], low: float, people: int) -> int | None:
+    """The fewest tests a day that are enough, to half a percent, given a rate that is not."""
+    high = _MOST
+    if low >= high or not enough(high):
+        return None
     while (high - low) * people > max(0.005 * high * people, 0.5):
         middle = (low + high) / 2
-        low, high = (low, middle) if rule(middle)[1] else (middle, high)
-    return Decision(capacity, capacity, False, math.ceil(high * people))
+        low, high = (low, middle) if enough(middle) else (middle, high)
+    return math.ceil(high * people)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from epiarc.advising.bank import FREAK_VARIANCE, volumes
+from epiarc.advising.bank import FREAK_VARIANCE
 from epiarc.advising.counts import weekly_mean
 from epiarc.advising.tracker import Tracker
 from epiarc.modelling.model import Array
@@ -26,7 +26,7 @@ def future_positives(
         end + np.arange(days, dtype=float), week, counts["serology_tests"][same_weekday]
     )
     weekdays = (counts.start.weekday() + end + np.arange(days)) % 7
-    pattern = volumes(week[np.argsort(weekdays[:7])])
+    pattern = tracker.volumes[end - 1]
     effort = np.exp(_change_in_testing(counts["tests"][:end]) * random.standard_normal(draws).clip(-2, 2))
     vectors, noise, renewal = vectors.copy(), bank.noise[members], np.sqrt(bank.renewal[members])
     pull, means = bank.pull[members], np.empty((draws, days))

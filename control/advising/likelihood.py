@@ -6,6 +6,8 @@ from scipy.special import wrightomega
 from epiarc.advising.bank import FREAK_VARIANCE
 from epiarc.modelling.model import Array
 
+_EXTRA = np.array([[0.0], [FREAK_VARIANCE]])
+
 
 def weigh_count(count: float, mean: Array, variance: Array, freak_chance: Array) -> tuple[Array, ...]:
     """A Poisson count whose mean is log-normal, and now and then far more scattered, by Laplace's method.
@@ -14,7 +16,7 @@ def weigh_count(count: float, mean: Array, variance: Array, freak_chance: Array)
     the second derivative of that by `mean`, and the chance that the count is a freak. A quantity whose
     covariance with the logarithm is c moves by c times the first, and loses c squared times the second.
     """
-    v = np.stack([variance, variance + FREAK_VARIANCE])
+    v = variance + _EXTRA
     # The mode solves (mode - mean) / v = count - exp(mode), and this is v exp(mode).
     omega = wrightomega(np.log(v) + mean + v * count)
     mode = np.log(omega / v)

@@ -20,7 +20,9 @@ def report_text(advice: Advice, unknown: str) -> str:
     first, second = (max(len(row[k]) for row in rows) for k in (0, 1))
     table = "\n".join(f"  {name:{first}}   {mean:>{second}}   {span}" for name, mean, span in rows)
     closing = f"{_reading(advice)} {_noise(advice)}"
-    return "\n\n".join([_headline(advice), table, _forecast(advice), closing, advice.assumptions])
+    return "\n\n".join(
+        [f"{_headline(advice)} {_level(advice)}", table, _forecast(advice), closing, advice.assumptions]
+    )
 
 
 def report_page(advice: Advice, problem: Problem, unknown: str) -> "Page":
@@ -29,6 +31,7 @@ def report_page(advice: Advice, problem: Problem, unknown: str) -> "Page":
 
     page = Page(f"Testing advice from the counts up to {advice.date}")
     page.paragraph(_headline(advice), "lead")
+    page.paragraph(_level(advice))
     if advice.warnings:
         page.paragraph("Please read the cautions below before acting on this.", "warning")
     page.heading("Where the epidemic stands")
@@ -85,6 +88,17 @@ def _headline(advice: Advice) -> str:
     return (
         f"Run all {advice.capacity:,} molecular tests on {day}. At this capacity {cap}{state} cannot be held with a "
         f"risk below {risk}. {remedy}"
+    )
+
+
+def _level(advice: Advice) -> str:
+    if advice.tests_to_hold_level is None:
+        return "Testing alone cannot keep infections from growing."
+    if advice.tests_to_hold_level == 0:
+        return "At the estimated transmission, infections would fall even without molecular tests."
+    return (
+        "The advice can swing from day to day. For planning: keeping infections level takes about "
+        f"{people(advice.tests_to_hold_level)} tests a day."
     )
 
 

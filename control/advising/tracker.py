@@ -4,10 +4,11 @@ Each predicts the day's reports from the declared flows, and is weighted by how 
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
-from epiarc.advising.bank import MEMORY_DAYS, Bank, volumes
+from epiarc.advising.bank import MEMORY_DAYS, Bank, volumes_by_day
 from epiarc.advising.counts import Counts, weekly_mean
 from epiarc.advising.epidemic import FEWEST_INFECTED, FEWEST_SUSCEPTIBLE, Epidemic
 from epiarc.advising.likelihood import weigh_count
@@ -53,18 +54,15 @@ class Tracker:
         self._positives, self._serology, self._active = (
             counts[name] for name in ("positives", "serology_positives", "active")
         )
-        self._week = np.full(7, counts["tests"][:7].mean())
-        self._diagonal = np.arange(self.bank.slots.size)
-        a = epidemic.anatomy
-        self._linear = [k for k in epidemic.others if k not in a.infected]
-        self._logarithms = [*a.infected, epidemic.contact]
-        self._widest = np.r_[np.full(len(a.infected), 2.0**2), 1.0]
+        self.volumes = volumes_by_day(counts["tests"], counts.start.weekday())
+        self._fading = np.outer(self.bank.persistence, self.bank.persistence)
+        self._renewal = self.bank.renewal[:, :, None] * np.eye(self.bank.slots.size)
+        self._lowest, self._highest, self._widest = _limits(epidemic, self.bank)
 
     def step(self) -> None:
         """Take in the next row."""
         self.day = day = self.day + 1
         weekday = (self.counts.start.weekday() + day) % 7
-        self._week[weekday] = self.counts["tests"][day]
         self._blind = self._blind + 1 if math.isnan(self._positives[day]) else 0
         removal = self._predict(self.conditions[day])
         self._see_positives(self._positives[day], weekday, removal[..., 0])
@@ -93,14 +91,14 @@ class Tracker:
         covariance[:, : n + 2] = jacobian @ covariance[:, :n]
         covariance[:, :, : n + 2] = covariance[:, :, :n] @ jacobian.transpose(0, 2, 1)
         covariance[:, : n + 2, : n + 2] += chance @ chance.transpose(0, 2, 1)
-        covariance *= np.outer(bank.persistence, bank.persistence)
-        covariance[:, self._diagonal, self._diagonal] += bank.renewal
+        covariance *= self._fading
+        covariance += self._renewal
         return removal
 
     def _see_positives(self, count: float, weekday: int, removal: Array) -> None:
         """Learn from a day's positives, which may be NaN."""
         bank, slots = self.bank, self.bank.slots
-        distortion, slopes = bank.distortion(self.mean, weekday, volumes(self._week))
+        distortion, slopes = bank.distortion(self.mean, weekday, self.volumes[self.day])
         centre = self.mean[:, slots.positives] + distortion - bank.noise**2 / 2
         self.expected, self.freak = math.exp(self.weights @ centre), 0.0
         if math.isnan(count):
@@ -157,11 +155,8 @@ class Tracker:
 
         When people are discharged says nothing about the undetected, and follows rules of its own.
         """
-        change = np.zeros(self.bank.slots.size)
-        change[compartments[0]], change[sink[:1]] = 1, -1
-        self.mean += np.outer(count / self.epidemic.scale - self.mean[:, compartments].sum(axis=1), change)
-        projection = np.eye(len(change))
-        projection[:, compartments] -= change[:, None]
+        change, projection = _exchange(self.bank.slots.size, tuple(compartments), tuple(sink[:1]))
+        self.mean = self.mean @ projection.T + count / self.epidemic.scale * change
         self.covariance = projection @ self.covariance @ projection.T
 
     def _update(self, shared: Array, slope: Array, curvature: Array) -> None:
@@ -170,17 +165,10 @@ class Tracker:
 
     def _keep_feasible(self) -> None:
         epidemic, a, mean = self.epidemic, self.epidemic.anatomy, self.mean
-        limits = math.log(FEWEST_INFECTED / epidemic.scale), math.log(0.6 * epidemic.whole / len(a.infected))
-        mean[:, a.infected] = mean[:, a.infected].clip(*limits)
-        mean[:, self._linear] = np.maximum(mean[:, self._linear], 0)
-        usual = math.log(epidemic.usual_rate * epidemic.whole)
-        mean[:, epidemic.contact] = mean[:, epidemic.contact].clip(usual - 7, usual + 2)
-        habits = slice(self.bank.slots.lapse, None)
-        mean[:, habits] = mean[:, habits].clip(-6, 6)
-        excess = self.covariance[:, self._logarithms, self._logarithms] / self._widest
+        np.minimum(np.maximum(mean, self._lowest, out=mean), self._highest, out=mean)
+        excess = self.covariance.diagonal(0, 1, 2) / self._widest
         if excess.max() > 1:
-            factor = np.ones_like(mean)
-            factor[:, self._logarithms] = np.maximum(excess, 1) ** -0.5
+            factor = np.maximum(excess, 1) ** -0.5
             self.covariance *= factor[:, :, None] * factor[:, None]
         if self.day % 7 == 0:
             # A hypothesis that fits badly loses track of the epidemic, and could then never fit again.
@@ -189,12 +177,38 @@ class Tracker:
             self.covariance = (self.covariance + self.covariance.transpose(0, 2, 1)) / 2
 
         susceptible = epidemic.states(mean)[:, a.susceptible].sum(axis=1) / epidemic.whole
+        if susceptible.min() > HELD_SUSCEPTIBLE:
+            return
         if self.exhausted is None:
-            needed = math.exp(self.weights @ mean[:, epidemic.contact] - usual) / MOST_TRANSMISSION
-            if 0.03 < needed and self.weights @ susceptible < min(needed, 0.2):
+            fastest = MOST_TRANSMISSION * epidemic.usual_rate * epidemic.whole
+            needed = math.exp(self.weights @ mean[:, epidemic.contact]) / fastest
+            # Where transmission has died down, few susceptibles are no contradiction.
+            if needed > 0.03 and self.weights @ susceptible < min(needed, 0.2):
                 self.exhausted = self.day
         floor = FEWEST_SUSCEPTIBLE if self.exhausted is None else HELD_SUSCEPTIBLE
         if susceptible.min() < floor:
             past = a.immune + a.recovered
             stock = mean[:, past].sum(axis=1) + 1e-12
             mean[:, past] *= (1 - (floor - susceptible) * epidemic.whole / stock).clip(0, 1)[:, None]
+
+
+def _limits(epidemic: Epidemic, bank: Bank) -> Array:
+    """For each slot, the least and the most that its mean may be, and the most that its variance may be."""
+    infected, usual = epidemic.anatomy.infected, math.log(epidemic.usual_rate * epidemic.whole)
+    limits = np.tile([-np.inf, np.inf, np.inf], (bank.slots.size, 1))
+    limits[epidemic.others, 0] = 0
+    most = 0.6 * epidemic.whole / len(infected)
+    limits[infected] = math.log(FEWEST_INFECTED / epidemic.scale), math.log(most), 4
+    limits[epidemic.contact] = usual - 7, usual + 2, 1
+    limits[bank.slots.lapse :, :2] = -6, 6
+    return limits.T
+
+
+@lru_cache(maxsize=8)
+def _exchange(size: int, compartments: tuple[int, ...], sink: tuple[int, ...]) -> tuple[Array, Array]:
+    """The move of one unit from the sink, and the matrix that empties the compartments into it."""
+    change = np.zeros(size)
+    change[compartments[0]], change[list(sink)] = 1, -1
+    projection = np.eye(size)
+    projection[:, compartments] -= change[:, None]
+    return change, projection
