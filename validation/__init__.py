@@ -15,12 +15,13 @@ if TYPE_CHECKING:
     from epiarc.validation.comparison import Comparison, compare
     from epiarc.validation.conformance.suite import CONFORMANCE_CASES, assert_conforms
     from epiarc.validation.convergence import Convergence, study_convergence
-    from epiarc.validation.paper.report import Claim, reproduce
+    from epiarc.validation.paper.parts import Claim
+    from epiarc.validation.paper.report import reproduce
 
 # Loaded on first use: the paper's figures need Matplotlib and Numba, which a solve must not wait for.
 _HOMES = {
     "CONFORMANCE_CASES": "conformance.suite",
-    "Claim": "paper.report",
+    "Claim": "paper.parts",
     "Comparison": "comparison",
     "Convergence": "convergence",
     "FivePhases": "analytic.solver",
