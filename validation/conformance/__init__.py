@@ -1,0 +1,1 @@
+"""The problems with known answers that every backend must solve."""
