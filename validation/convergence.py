@@ -39,7 +39,10 @@ class Convergence:
     def order(self) -> float:
         """The p of the best fit of error = C / intervals^p; NaN unless two errors stand clear of rounding."""
         points = [(n, error) for n, error in zip(self.intervals, self.errors, strict=True) if error > _FLOOR]
-        return float(-np.polyfit(*np.log(points).T, 1)[0]) if len(points) > 1 else math.nan
+        if len(points) < 2:
+            return math.nan
+        sizes, errors = np.log(points).T
+        return float(-np.polyfit(sizes, errors, 1)[0])
 
     def __str__(self) -> str:
         rows = (f"{n:>9}  {error:10.2e}" for n, error in zip(self.intervals, self.errors, strict=True))
@@ -59,12 +62,12 @@ def study_convergence(
     With `degree=None` they span the whole horizon with constant controls on each, as in the first step.
     """
     counts = tuple(intervals) if isinstance(intervals, list | tuple | range) else ()
-    whole = all(isinstance(n, Integral) and 1 <= n <= _MOST_INTERVALS for n in counts)
+    whole = all(isinstance(n, Integral) and 1 <= int(n) <= _MOST_INTERVALS for n in counts)
     if len(counts) < 2 or not whole or any(a >= b for a, b in pairwise(counts)):
         raise InputError(
             f"intervals must be two or more rising counts, up to {_MOST_INTERVALS}; got {intervals!r}."
         )
-    if degree is not None and not (isinstance(degree, Integral) and 1 <= degree <= 9):
+    if degree is not None and not (isinstance(degree, Integral) and 1 <= int(degree) <= 9):
         raise InputError(f"degree must be None or a whole number from 1 to 9; got {degree!r}.")
     optimizer = Optimizer(resolve(backend), 1e-9, verbose=False)
     try:

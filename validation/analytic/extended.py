@@ -67,7 +67,7 @@ class LatestPath:
             return plan_of(math.inf, phases)
         held = tau_3 * (setting.beta * (b.s + c.s) / 2 - setting.removal) + math.log(c.s / b.s)
         cost = held / setting.eta + setting.theta_max * ((b.time - a.time) + (pulse.end.time - c.time))
-        touches = (b.time,) if tau_3 == 0 and b.time > 0 else ()
+        touches: tuple[float, ...] = (b.time,) if tau_3 == 0 and b.time > 0 else ()
         touches += (pulse.touch.time,) if pulse.end.time > c.time else ()
         return plan_of(cost, [*phases, Phase("lower", pulse.end.time, pulse.end.s)], touches)
 
