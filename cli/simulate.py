@@ -9,7 +9,7 @@ import typer
 from epiarc.cli import options, output
 from epiarc.cli.loading import load, load_object, names_code
 from epiarc.cli.units import amount, counted, figure
-from epiarc.cli.values import parse_assignments, parse_number, parse_vary
+from epiarc.cli.values import parse_number, parse_vary
 from epiarc.errors import InfeasibleError, InputError
 from epiarc.modelling import trees
 from epiarc.modelling.problem import Problem, declaration_of
@@ -61,13 +61,16 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Run random epidemics, of 50,000 people by default, under a policy. With --out, it can be resumed."""
-    setup, values = load(problem, settings, population), parse_vary(vary)
-    for name in values.keys() & parse_assignments(settings, "--set"):
-        raise InputError(f"{name} is given to both --set and --vary.")
+    setup, values = load(problem, settings, population), parse_vary(vary, settings)
     if len(values) > 1 or any(len(series) > _MOST_VALUES for series in values.values()):
         raise InputError(f"simulate varies one parameter, over at most {_MOST_VALUES:,} values.")
-    if period is not None and not 1 <= period <= (days or period):
-        raise InputError(f"--period must be from 1 to the number of days, but is {period}.")
+    if period is not None:
+        from epiarc.simulation.running import DEFAULT_DAYS
+
+        # Before the work starts. A horizon is checked with the costs, as it may be free or varied.
+        longest = days or (DEFAULT_DAYS if setup.problem.horizon is None else period)
+        if not 1 <= period <= longest:
+            raise InputError(f"--period must be from 1 to the number of days, but is {period}.")
     arguments: dict[str, Any] = {
         "policy": _policy(policy),
         "runs": runs,

@@ -1,4 +1,4 @@
-"""Why Acemoglu et al. add serology: two epidemics that molecular tests confuse, and the state from exact counts."""
+"""Why Acemoglu et al. add serology: twins that molecular tests confuse, and the state from exact counts."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,8 +14,8 @@ from epiarc.problems.reduced import Reduced
 def twin_epidemic(problem: Reduced, theta: float, immune: float, days: float) -> Reduced:
     """An epidemic with the same i_u and i_d as `problem` under the testing rate `theta`, for this many days.
 
-    A share `immune` of its people start recovered instead of susceptible, and its beta is a table that makes up for
-    them: beta s / (s - immune).
+    A share `immune` of its people start recovered instead of susceptible, and its beta is a table that makes
+    up for them: beta s / (s - immune).
     """
     from epiarc import check_policy
 
@@ -34,7 +34,8 @@ def reconstruct(
 ) -> dict[str, Array]:
     """`s`, `i_u`, `r_u` and `beta` at these times, from smooth, exact series of the detected compartments.
 
-    The problem's own beta and initial state play no part. It takes two derivatives, so noisy counts need the filter.
+    The problem's own beta and initial state play no part. It takes two derivatives, so noisy counts need the
+    filter.
     """
     from scipy.interpolate import make_interp_spline
 

@@ -1,4 +1,4 @@
-"""Estimate the hidden compartments and unknown parameters from the observed ones, and say when that can be done."""
+"""Estimate hidden compartments and unknown parameters from the counts, and say when that can be done."""
 
 from epiarc.estimation.estimate import Estimate
 from epiarc.estimation.identification import Observability, observability

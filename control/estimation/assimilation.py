@@ -33,10 +33,10 @@ def condition(
 
 @kernel
 def project(states: Array, pinned: Any, group: Any, total: float) -> None:
-    """Move each column to the nearest one in which a group has its total and nothing negative. Pinned entries stay.
+    """Move each column to the nearest one in which a group has its total and nothing negative.
 
-    The free entries are shifted alike and cut off at zero. Starting from a shift that cuts off none, each pass finds
-    the shift that would be right if those that are cut off now were all.
+    Entries that are not pinned are shifted alike and cut off at zero. Starting from a shift that cuts off
+    none, each pass finds the shift that would be right if those that are cut off now were all.
     """
     for run in range(states.shape[1]):
         shift = math.inf

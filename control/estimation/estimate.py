@@ -13,7 +13,7 @@ WIDTH = 1.959963984540054
 
 
 class Estimate(Mapping[str, Array]):
-    """The mean of each state and unknown parameter, by name, in the problem's units: one value for each run."""
+    """The mean of each state and unknown parameter, by name, in the problem's units: one value a run."""
 
     def __init__(self, names: Sequence[str], rows: Array, places: Any):
         self._names, self._rows, self._places = list(names), rows, places

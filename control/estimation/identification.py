@@ -1,8 +1,8 @@
 """Which states and parameters follow from the observed compartments, if those are known exactly at all times.
 
-A quantity can be recovered, locally, if no change that leaves the observations and all their derivatives as they
-are can move it. That is a question of rank, asked at a random state. Each derivative of a parameter that varies
-in time is one more unknown.
+A quantity can be recovered, locally, if no change that leaves the observations and all their derivatives as
+they are can move it. That is a question of rank, asked at a random state. Each derivative of a parameter that
+varies in time is one more unknown.
 """
 
 import random
@@ -22,7 +22,7 @@ Row = list[Decimal]
 
 @dataclass(frozen=True)
 class Observability:
-    """`hidden` and `recoverable` split the states and unknown parameters. Any one of `remedies` reveals all."""
+    """`hidden` and `recoverable` split the states and the unknowns. Any one of `remedies` reveals all."""
 
     observed: tuple[str, ...]
     recoverable: tuple[str, ...]
@@ -54,8 +54,8 @@ def observability(
     """Say what the `observed` states reveal; by default, those that are declared so.
 
     The `unknown` parameters are constant, or with `varying` any functions of time. The other parameters are
-    known, and so is the size of a closed population. Controls are known, and change freely unless `controls` holds
-    them at a value. `day` matters only if a known rate depends on time.
+    known, and so is the size of a closed population. Controls are known, and change freely unless `controls`
+    holds them at a value. `day` matters only if a known rate depends on time.
     """
     d = declaration_of(problem)
     d = with_variables_at(d, {variable.name: 0.37 for variable in d.variables})

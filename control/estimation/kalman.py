@@ -11,7 +11,7 @@ from epiarc.modelling.model import Array
 
 # An innovation with less variance than this, in people squared, says nothing that is not known already.
 _SINGULAR = 1e-9
-# An unknown parameter stays within this factor of its first guess, where its drift cannot die away or explode.
+# An unknown parameter stays within this factor of its first guess, or its drift would die away or explode.
 _FARTHEST = 30.0
 
 
@@ -43,7 +43,7 @@ class Filter:
 
     def variances(self) -> Array:
         """Shape (names, runs)."""
-        return np.maximum(self.rows[self._diagonal], 0.0)
+        return np.asarray(np.maximum(self.rows[self._diagonal], 0.0))
 
     def predict(self, day: int, controls: ArrayLike) -> None:
         """Go on to the next day."""
@@ -57,7 +57,7 @@ class Filter:
         before = rows.copy()
         if self._window:
             self._window.remember(before)
-        # A count leaves little of a vague belief's variance, and the integrator's error must be less than that.
+        # A count leaves little of a vague belief's variance, and the integrator must err by less than that.
         refinement = min(max(vagueness / 20, 1.0) ** 0.25, 30.0)
         dynamics.advance(rows, day, day + 1, dynamics.step(rows, day) / refinement)
         if not np.isfinite(rows.sum()):
@@ -81,6 +81,8 @@ class Filter:
         parameters = self.mean[len(census.names) :]
         if self._window:
             parameters[0] = self._window.fit(day, self.mean)
+            self.rows[self._places[-1]] = 0.0
+            self.rows[self._places[-1, -1]] = self._window.variance(parameters[0])
         elif len(parameters):
             np.clip(parameters, self._ranges[:, 0], self._ranges[:, 1], out=parameters)
 

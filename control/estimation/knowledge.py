@@ -30,8 +30,8 @@ class Knowledge:
     def prior(self) -> tuple[Array, Array]:
         """The mean and the covariance on day 0.
 
-        As in Acemoglu et al., the first cases are unknown: their mean is 0 and their variance is a twelfth of the
-        cap squared. That is so only where the counts would reveal them even without any control.
+        As in Acemoglu et al., the first cases are unknown: their mean is 0 and their variance is a twelfth of
+        the cap squared. That is so only where the counts would reveal them even without any control.
         """
         dynamics, census = self.dynamics, self.dynamics.census
         guesses = [dynamics.problem.parameters[name] for name in dynamics.unknown]

@@ -18,7 +18,7 @@ _ZERO = Decimal(0)
 
 
 def solution_series(d: Declaration, given: Mapping[str, Series], day: float, order: int) -> dict[str, Series]:
-    """The coefficients of each state up to an order. `given` has each state's value and each input's series."""
+    """Each state's coefficients up to an order. `given` has each state's value and each input's series."""
     states = {state.name: given[state.name][:1] for state in d.states}
     expansion = _Expansion({**given, **states}, {p.name: p.value for p in d.parameters}, day)
     for k in range(order):

@@ -13,6 +13,8 @@ from epiarc.modelling.problem import Problem
 if TYPE_CHECKING:
     import pandas as pd
 
+    from epiarc.kernels.dynamics import Dynamics
+
 
 def track(
     problem: Problem,
@@ -27,9 +29,10 @@ def track(
 ) -> "pd.DataFrame":
     """Estimates by day, as the columns NAME_estimate, NAME_low and NAME_high (95%), compartments in people.
 
-    `daily` has a row for each day from day 0, a column for each observed state (people; NaN where missing) and one
-    for each control, which holds until the next row. `noise` gives an observed state's standard deviation of
-    reporting, in people; by default counts are exact. The other arguments are those of `simulate`.
+    `daily` has a row for each day from day 0, a column for each observed state (people; NaN where missing)
+    and one for each control, which holds until the next row. `noise` gives an observed state's standard
+    deviation of reporting, in people; by default counts are exact. The other arguments are those of
+    `simulate`.
     """
     import pandas as pd
 
@@ -64,20 +67,26 @@ def track(
         belief.update(day, (counts[:, day] / units)[:, None])
         means.append(belief.mean[:, 0].copy())
         variances.append(belief.variances()[:, 0])
-    columns = {}
-    for k, name in enumerate(dynamics.names):
-        unit, floor = census.units[k] if k < len(census.names) else 1.0, k in census.compartments
-        columns |= interval_columns(
-            name, np.array(means)[:, k] * unit, np.array(variances)[:, k] * unit**2, floor
-        )
+    units = np.append(census.units, np.ones(len(dynamics.unknown)))
+    columns = interval_columns(dynamics, estimator, np.array(means) * units, np.array(variances) * units**2)
     return pd.DataFrame(columns).rename_axis("day")
 
 
-def interval_columns(name: str, mean: Array, variance: Array, positive: bool) -> dict[str, Array]:
-    """An estimate with its 95% interval."""
-    half = WIDTH * np.sqrt(np.maximum(variance, 0.0))
-    low = np.maximum(mean - half, 0.0) if positive else mean - half
-    return {f"{name}_estimate": mean, f"{name}_low": low, f"{name}_high": mean + half}
+def interval_columns(
+    dynamics: "Dynamics", estimator: str, means: Array, variances: Array
+) -> dict[str, Array]:
+    """Each estimate with its 95% interval, from arrays of shape (days, names) in people."""
+    census = dynamics.census
+    columns: dict[str, Array] = {}
+    totals = {k: census.counts()[group].sum() for group in census.closed for k in group}
+    for k, name in enumerate(dynamics.names):
+        mean, half = np.array(means[:, k]), WIDTH * np.sqrt(variances[:, k])
+        if name in dynamics.unknown and estimator == "window":
+            half = half * np.nan
+        limits = (0.0 if k in census.compartments else -np.inf, totals.get(k, np.inf))
+        low, high = np.clip([mean - half, mean + half], *limits)
+        columns |= {f"{name}_estimate": mean, f"{name}_low": low, f"{name}_high": high}
+    return columns
 
 
 def _columns(table: Any, names: list[str]) -> Array:

@@ -10,6 +10,10 @@ from epiarc.modelling.model import Array
 DAYS = 7
 _NUDGE = 1e-5
 _ITERATIONS = 2
+# The fit rests until the parameter accounts for this many people in a window. On fewer it is mostly noise.
+_FEWEST_PEOPLE = 150.0
+# A filter that took a low value for certain would ignore new cases, and the fit to it would stay low.
+_DOUBT = 0.5
 
 
 class Window:
@@ -17,15 +21,21 @@ class Window:
 
     def __init__(self, dynamics: Dynamics, least: float, most: float):
         self._dynamics, self._range = dynamics, (least, most)
+        self._guess = dynamics.start()[-1]
         self._past: deque[Array] = deque(maxlen=DAYS)
 
     def remember(self, rows: Array) -> None:
         """Keep a day's estimate, with the controls that followed it."""
         self._past.append(rows[: self._dynamics.controls.stop])
 
+    def variance(self, value: Array) -> Array:
+        """The doubt with which the filter should take a value, afresh each day."""
+        return np.asarray((_DOUBT * np.maximum(np.abs(value), abs(self._guess))) ** 2)
+
     def fit(self, day: int, mean: Array) -> Array:
-        """The value in each run, by Gauss-Newton from yesterday's, which is the last row of today's `mean`."""
-        dynamics, value = self._dynamics, mean[-1].copy()
+        """The value in each run, by Gauss-Newton from yesterday's, which is the last row of `mean`."""
+        dynamics = self._dynamics
+        value: Array = mean[-1].copy()
         if len(self._past) < DAYS:
             return value
         compartments, scale, runs = dynamics.census.compartments, dynamics.census.scale, len(value)
@@ -40,7 +50,9 @@ class Window:
                 path.append(rows[compartments])
             fitted, nudged = np.split(np.array(path), [runs], axis=-1)
             slopes, misses = (nudged - fitted) * (scale / _NUDGE), (targets - fitted) * scale
-            # The damping, of one person in each residual, holds the value still when nobody is infected.
-            change = (slopes * misses).sum(axis=(0, 1)) / (slopes**2 + 1).sum(axis=(0, 1))
+            telling = np.abs(slopes).max(axis=(0, 1)) * np.maximum(self._guess / value, 1) >= _FEWEST_PEOPLE
+            change = (slopes * misses).sum(axis=(0, 1)) / np.where(
+                telling, (slopes**2).sum(axis=(0, 1)), np.inf
+            )
             value = np.clip(value * (1 + np.clip(np.nan_to_num(change), -0.5, 1.0)), *self._range)
         return value

@@ -1,1 +1,1 @@
-"""Compiled arithmetic on many runs at once, generated from the flows. Arrays have the run as their last axis."""
+"""Compiled arithmetic on many runs at once, generated from the flows. The run is the last axis."""

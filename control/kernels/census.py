@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
@@ -36,7 +37,7 @@ class Cap:
 
 
 class Census:
-    """`scale` is the number of people in one unit of a compartment; `units` has that, or 1, for each state."""
+    """`scale` is the people in one unit of a compartment; `units` has that, or 1, for each state."""
 
     def __init__(self, model: Model, population: float | None = None):
         self.declaration = d = model.declaration
@@ -116,7 +117,7 @@ def with_variables_at(d: Declaration, values: Mapping[str, float]) -> Declaratio
 
 def whole_number(name: str, value: object, least: int, most: int) -> int:
     """The value as an integer, or an `InputError`."""
-    number = math.nan if isinstance(value, bool) or not isinstance(value, Real) else value
-    if not (least <= number <= most and number == int(number)):  # type: ignore[operator, call-overload]
+    number: Any = math.nan if isinstance(value, bool) or not isinstance(value, Real) else value
+    if not (least <= number <= most and number == int(number)):
         raise InputError(f"{name} must be a whole number from {least:,} to {most:,}, but is {value!r}.")
-    return int(number)  # type: ignore[call-overload, no-any-return]
+    return int(number)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -15,8 +16,8 @@ from epiarc.kernels.census import Census
 from epiarc.kernels.formula import Formula
 from epiarc.kernels.symbols import symbols_for
 from epiarc.modelling.equations import SX
-from epiarc.modelling.model import Array, compile_problem
-from epiarc.modelling.problem import Problem
+from epiarc.modelling.model import Array, Model
+from epiarc.modelling.problem import Problem, declaration_of
 from epiarc.modelling.rules import value_at
 
 # A step times the fastest rate. The error of a step goes with the fifth power of this.
@@ -25,7 +26,7 @@ _FASTEST = 500.0
 
 
 class Dynamics:
-    """Its arrays of `rows` hold `names`, then the controls, then perhaps the covariance, in the model's units.
+    """Its `rows` hold `names`, then the controls, then perhaps the covariance, in the model's units.
 
     Each `unknown` parameter counts as a state, which changes at random by `drift` of itself in a day.
     """
@@ -34,8 +35,12 @@ class Dynamics:
         self, problem: Problem, population: int | None, unknown: Sequence[str] = (), drift: float = 0.0
     ):
         self.problem, self.unknown, self.drift = problem, tuple(unknown), drift
-        self.model = compile_problem(problem)
-        self.declaration = d = self.model.declaration
+        d = declaration_of(problem)
+        # A compartment that a Derivative moves changes smoothly, like any other state.
+        smooth = {derivative.state for derivative in d.derivatives}
+        states = tuple(replace(x, compartment=x.compartment and x.name not in smooth) for x in d.states)
+        self.declaration = d = replace(d, states=states)
+        self.model = Model(d)
         for name in self.unknown:
             if name not in problem.parameters:
                 raise InputError(
@@ -124,7 +129,7 @@ class Dynamics:
         runge_kutta.integrate(*self._system(rows, capped=False), float(start), float(end), step)
 
     def foresee(self, rows: Array, day: float, later: Array, step: float) -> Array:
-        """Each cap's relative excess after each day ahead, when the one control goes on with the values `later`.
+        """Each cap's relative excess after each day ahead, when the one control goes on with `later`.
 
         The shape is (days, caps, runs). Rows with a covariance give the excesses and then their variances.
         """
@@ -134,7 +139,8 @@ class Dynamics:
             *self._system(rows.copy(), capped=True), float(day), step, self.size, later, formula.address, out
         )
         sizes = self._cap_sizes
-        return out / (sizes if formula.size == len(sizes) else np.concatenate([sizes, sizes**2]))
+        out /= sizes if formula.size == len(sizes) else np.concatenate([sizes, sizes**2])
+        return out
 
     def excesses(self) -> list[SX]:
         """For each cap, an expression that is positive where it is broken."""

@@ -26,8 +26,8 @@ def integrate(
 ) -> None:
     """Move the `moving` ones of `rows` from one time to another.
 
-    Their slope is the formula at `address`, to whose row i each (i, j, k) of `terms` adds its row j times row k
-    of the state. `shared` has a row for the time before each knot. `work` holds three scratch arrays.
+    Their slope is the formula at `address`, to whose row i each (i, j, k) of `terms` adds its row j times row
+    k of the state. `shared` has a row for the time before each knot. `work` holds three scratch arrays.
     """
     stage, total, slope = work[0], work[1], work[2]
     size, runs = rows.shape
@@ -87,7 +87,7 @@ def trace(
     watched: int,
     out: Array,
 ) -> None:
-    """Write the formula at `watched` to `out` after each day. Row `control` takes the values `later` in turn."""
+    """Write the formula at `watched` to `out` after each day. Row `control` goes on with `later`."""
     piece = 0
     for day in range(len(out)):
         if day > 0:

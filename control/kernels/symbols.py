@@ -1,4 +1,4 @@
-"""What the flows imply: the Jacobian, the noise matrix and the caps, as expressions and as compiled formulas."""
+"""What the flows imply: the Jacobian, the noise matrix and the caps."""
 
 from collections.abc import Callable, Hashable
 from functools import cached_property, lru_cache

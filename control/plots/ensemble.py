@@ -91,7 +91,7 @@ def _panels(ensemble: "Ensemble", draw: Any, subtitle: str) -> Figure:
         for cap in [shared, *others]:
             axes = next(panels)
             if cap is not None:
-                alone = cap.quantity[1] if cap.quantity[0] == "name" else None  # type: ignore[index]
+                alone = cap.quantity[1] if cap.quantity[0] == "name" else None
                 text = trees.show(cap.quantity)
                 draw(axes, alone or cap.name, text if len(text) < 25 else cap.name, VERMILION)
                 watched = [name for name in watched if name != alone]

@@ -1,4 +1,4 @@
-"""Policies for random epidemics. Each day a policy sees the counts and the filter's estimate, never the truth."""
+"""Policies for random epidemics. A policy sees the counts and the filter's estimate, never the truth."""
 
 from epiarc.policies.protocol import Observation, Policy, Rule, Setting
 

@@ -6,22 +6,18 @@ little is known or the brakes are weak, and narrow otherwise.
 """
 
 import math
-from collections.abc import Sequence
 from statistics import NormalDist
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from epiarc.estimation.estimate import packed
-from epiarc.kernels.dynamics import Dynamics
 from epiarc.modelling.model import Array
-from epiarc.modelling.problem import Problem
 from epiarc.policies.lever import FARTHEST, Lever, least_share
 from epiarc.policies.protocol import Observation
 
 
 class Braking:
-    """It looks `reach` days ahead, and further for a run that is still heading for the cap; never past `end`."""
+    """It looks `reach` days ahead, and further for a run still heading for the cap; never past `end`."""
 
     def __init__(self, lever: Lever, margin: float, reach: int = 30, end: float = math.inf):
         self._lever, self.margin, self._reach, self._end = lever, margin, reach, end
@@ -30,7 +26,7 @@ class Braking:
         return self.decide(seen.day, packed(seen.estimate))[0]
 
     def decide(self, day: int, rows: Array) -> tuple[Array, Array]:
-        """For rows with a covariance: the control, and an excess that is positive if even full braking is unsafe."""
+        """For rows with a covariance: the control, and an excess that is positive if none is safe."""
         rest, brake = self._lever.ends(day, 1)[:, 0]
         # A forecast with a margin needs less accuracy than the filter does.
         step = 1.5 * self._lever.dynamics.step_between(rows, day, (rest, brake))
@@ -86,28 +82,5 @@ def needed_reach(lever: Lever, days: int, end: float) -> int:
 
 
 def derived_margin(risk: float, days: float) -> float:
-    """The margin at which the chances of a breach on each of these days add up to the risk, for normal errors."""
+    """The margin at which the daily chances of a breach add up to the risk, for normal errors."""
     return -NormalDist().inv_cdf(risk / max(days, 1.0))
-
-
-def safe_rate(
-    problem: Problem,
-    population: int,
-    mean: ArrayLike,
-    covariance: ArrayLike,
-    *,
-    unknown: Sequence[str] = (),
-    drift: float = 0.0,
-    day: int = 0,
-    risk: float = 0.05,
-    days: float = FARTHEST,
-) -> tuple[float, float]:
-    """Today's control from one belief about the states and then the `unknown` parameters, with no calibration.
-
-    The risk is spread over `days`. The second number is the relative excess over the cap, margin included, if it
-    is positive: then even full braking cannot meet the risk.
-    """
-    dynamics = Dynamics(problem, population, unknown, drift)
-    rows = dynamics.pack(np.asarray(mean)[:, None], np.asarray(covariance)[..., None])
-    control, excess = Braking(Lever(dynamics, "safe"), derived_margin(risk, days)).decide(day, rows)
-    return float(control[0]), float(excess[0])

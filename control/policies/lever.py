@@ -16,7 +16,7 @@ _RESERVE = 3.0
 
 
 class Lever:
-    """Full braking is the bound that gives the lower peak. Rest is the other, or zero if that lies between."""
+    """Full braking is the bound with the lower peak. Rest is the other, or zero if that lies between."""
 
     def __init__(self, dynamics: Dynamics, policy: str):
         self.dynamics, d = dynamics, dynamics.declaration
@@ -77,10 +77,10 @@ class Lever:
 
 
 def least_share(excess: Callable[[Array], Array], resting: Array, refinements: int) -> tuple[Array, Array]:
-    """How far to pull the lever, from 0 to 1, so that no excess is positive; and the excesses at full braking.
+    """How far to pull the lever, from 0 to 1, so that no excess is positive; and the excesses at 1.
 
-    `excess` maps a share for each run to an array (conditions, runs), and is `resting` at 0. Each condition is
-    nearly linear in the share, so false position, applied to each, needs very few steps.
+    `excess` maps a share for each run to an array (conditions, runs), and is `resting` at 0. Each condition
+    is nearly linear in the share, so false position, applied to each, needs very few steps.
     """
     low, high = np.zeros(resting.shape[1]), np.ones(resting.shape[1])
     over, under = resting, excess(high)

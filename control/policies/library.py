@@ -27,7 +27,7 @@ class _Ready:
 
 
 def as_policy(given: Any) -> tuple[str, Policy]:
-    """The name and the policy for a name, a fixed value, a dict of those, a `Policy`, its class or a `Rule`."""
+    """The name and the policy for a name, fixed values, a `Policy`, its class or a `Rule`."""
     if isinstance(given, str):
         name = given.strip().lower()
         if name not in POLICIES:
@@ -48,6 +48,6 @@ def as_policy(given: Any) -> tuple[str, Policy]:
     if callable(given):
         return name, _Ready(given)
     raise InputError(
-        f"A policy is one of {', '.join(POLICIES)}, a number, a function of an Observation, or an object with "
-        f"a method prepare(setting); got {given!r}."
+        f"A policy is one of {', '.join(POLICIES)}, a number, a function of an Observation, or an object "
+        f"with a method prepare(setting); got {given!r}."
     )

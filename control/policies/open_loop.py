@@ -63,7 +63,7 @@ class Schedule:
         halves = np.diff(edges) / 2
         times = edges[:-1, None] + halves[:, None] * (nodes + 1)
         days = edges[:-1].astype(int)
-        # The last day may be cut short by the horizon. After it, the controls are as near zero as they may be.
+        # The horizon may cut the last day short. After it, the controls are as near zero as they may be.
         lengths = np.maximum(np.bincount(days, 2 * halves, setting.days), 1e-300)
         values = {}
         for control in setting._dynamics.declaration.controls:

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Observation:
-    """The morning of one day, in many runs at once: each array has a value for each run, in the problem's units."""
+    """The morning of one day, in many runs at once: arrays have a value a run, in the problem's units."""
 
     day: int
     observed: Mapping[str, Array]
@@ -25,7 +25,7 @@ class Observation:
 
 
 # Gives the day's control: a number, an array over the runs, or a dict of those by name. It is held within its
-# bounds. Each group of runs gets a fresh copy of the rule, called day after day, so a rule may keep a memory.
+# bounds. Each group of runs gets a deep copy of the rule, so an object may keep a memory in its attributes.
 Rule = Callable[[Observation], ArrayLike | Mapping[str, ArrayLike]]
 
 
@@ -46,6 +46,10 @@ class Setting:
     _optimum: "Callable[[], Solution]" = field(repr=False)
     # Tries a rule on a number of fresh epidemics, and gives each cap's worst relative excess: (caps, runs).
     _rehearse: Callable[[Rule, int], Array] = field(repr=False)
+
+    def __getstate__(self) -> dict[str, object]:
+        # A rule may hold on to its setting, and must still reach other processes.
+        return {key: value for key, value in vars(self).items() if key not in ("_optimum", "_rehearse")}
 
 
 @runtime_checkable

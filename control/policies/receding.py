@@ -1,8 +1,8 @@
 """The receding-horizon policy of Acemoglu et al., for any cap.
 
-Each day it takes the constant control under which the estimate would settle on the cap three days later. Where
-the control moves the capped quantity directly, that means reaching the cap. Otherwise it means an inflow equal
-to the outflow that there would be at the cap: for total infections, beta s i_u = gamma i_max.
+Each day it takes the constant control under which the estimate would settle on the cap three days later.
+Where the control moves the capped quantity directly, that means reaching the cap. Otherwise it means an
+inflow equal to the outflow that there would be at the cap: for total infections, beta s i_u = gamma i_max.
 """
 
 import math

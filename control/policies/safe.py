@@ -1,7 +1,7 @@
 """The `safe` policy: the braking rule, with the least margin that rehearsals show to meet the risk.
 
-The rehearsals are random epidemics of the problem at hand, with random numbers that no seed of the user's gives.
-A margin is accepted only on runs that played no part in choosing it.
+The rehearsals are random epidemics of the problem at hand, with random numbers that no seed of the user's
+gives. A margin is accepted only on runs that played no part in choosing it.
 """
 
 import math
@@ -20,7 +20,7 @@ from epiarc.policies.open_loop import Timetable
 from epiarc.policies.protocol import Rule, Setting
 
 # A margin that misses the risk passes its trial with less than this chance.
-_DOUBT = 0.01
+_DOUBT = 0.005
 _PILOT_RUNS = 250
 _MOST_ROUNDS = 12
 BREACH = 1e-9
@@ -69,7 +69,7 @@ class Safe:
 
 
 def trial_size(risk: float) -> tuple[int, int]:
-    """The number of runs in a trial, and the most breaches that still show the chance to be below the risk."""
+    """The runs in a trial, and the most breaches that still show the chance to be below the risk."""
     runs = max(math.ceil(50 / risk), 1000)
     return runs, int((bdtr(np.arange(runs), runs, risk) <= _DOUBT).sum()) - 1
 
@@ -85,7 +85,7 @@ def calibrate(
     margin, size = max(derived_margin(risk, days) - 1, 0.0), _PILOT_RUNS
     best: Trial | None = None
     last: tuple[float, float] | None = None
-    # Normal errors would give a slope of 1. Counts have heavier tails, and a step too short costs a whole trial.
+    # Normal errors would give a slope of 1. Counts have heavier tails, and a short step costs a trial.
     failed, slope = False, 0.75
     for _ in range(_MOST_ROUNDS):
         trial = Trial(margin, size, breaches(margin, size))
@@ -115,7 +115,7 @@ def calibrate(
 
 
 def _depth(chance: float, days: int) -> float:
-    """The margin that would give this chance of any breach, if the days were independent and errors normal."""
+    """The margin that would give this chance of any breach, for independent days and normal errors."""
     return -NormalDist().inv_cdf(-math.log1p(-chance) / max(days, 30))
 
 
@@ -127,8 +127,8 @@ def _unattainable(setting: Setting, lever: Lever, worst: Array, allowed: int) ->
     fault = int((worst > BREACH).sum(axis=1).argmax())
     cap, remedies = lever.dynamics.census.caps[fault], {}
     message = (
-        f"A risk of {setting.risk:g} cannot be met: even with {lever.name} at {lever.ends(0, 1)[1, 0]:.4g} from "
-        f"day 0, {_breaches(worst):,} of {worst.shape[1]:,} runs broke {cap.name!r}, where {allowed} may."
+        f"A risk of {setting.risk:g} cannot be met: even with {lever.name} at {lever.ends(0, 1)[1, 0]:.4g} "
+        f"from day 0, {_breaches(worst):,} of {worst.shape[1]:,} runs broke {cap.name!r}, where {allowed} may."
     )
     name = cap.bound[1] if isinstance(cap.bound, tuple) and cap.bound[0] == "name" else None
     if isinstance(value := setting.problem.parameters.get(str(name)), float):

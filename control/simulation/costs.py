@@ -15,10 +15,10 @@ from epiarc.simulation.counts import daily_rate
 class Costs:
     """Means per person over the first `period` days, in molecular tests.
 
-    `molecular` is the integral of the control. `serology` is the integral of the problem's members `serology_tests`
-    times `serology_cost`, if it has them. `low` and `high` bound the `total` of 95% of the runs. `constant` is the
-    cost of the cheapest constant rate without serology, and `saving` the share of it that is saved; both are None
-    if no constant rate keeps the constraints.
+    `molecular` is the integral of the control. `serology` is the integral of the problem's members
+    `serology_tests` times `serology_cost`, if it has them. `low` and `high` bound the `total` of 95% of the
+    runs. `constant` is the cost of the cheapest constant rate without serology, and `saving` the share of it
+    that is saved; both are None if no constant rate keeps the constraints.
     """
 
     period: int

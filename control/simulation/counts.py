@@ -28,8 +28,8 @@ class Roles:
 def roles(d: Declaration) -> Roles:
     """A find is a flow from a hidden compartment to an observed one.
 
-    Tests are the controls that bring finds. Finds from the compartments that tests draw on are positives, and the
-    compartments that they enter are active. Other finds are those of serology.
+    Tests are the controls that bring finds. Finds from the compartments that tests draw on are positives, and
+    the compartments that they enter are active. Other finds are those of serology.
     """
     observed = {state.name for state in d.states if state.observed}
     finds = {j: f for j, f in enumerate(d.flows) if f.target in observed and f.source not in observed}

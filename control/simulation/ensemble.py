@@ -28,14 +28,15 @@ _BAND = ("mean", "low", "median", "high")
 
 
 class Ensemble:
-    """What `simulate` returns. Compartments are in people. A figure that has no meaning for a problem is None.
+    """What `simulate` returns. Compartments are in people. A figure without meaning for a problem is None.
 
     - `tests_per_person`: the mean integral of the control; of the first, if there are several.
     - `cost`: the mean of the problem's objective, as if time ended with the last day.
     - `held`: the share of runs that kept every cap on every day.
     - `peak_median`, `peak_p95`: of the highest value of the first capped quantity.
-    - `coverage`: how often the filter's 95% interval held the hidden, capped compartments while the epidemic was
-      active. `coverages` has that for each hidden state and unknown parameter, and `errors` the mean distance.
+    - `coverage`: how often the filter's 95% interval held the hidden, capped compartments while the epidemic
+      was active. `coverages` has that for each hidden state and unknown parameter, and `errors` the mean
+      distance.
     - `details`: what the policy chose, such as its margin.
     """
 
@@ -76,7 +77,7 @@ class Ensemble:
         )
 
     def costs(self, period: int | None = None) -> Costs:
-        """The cost of molecular and serology tests over the first days, by default all that were simulated."""
+        """The cost of molecular and serology tests over the first days, by default all of them."""
         controls = self._experiment.world.declaration.controls
         if len(controls) != 1:
             raise InputError(f"Tests are counted for one control, but there are {len(controls)}. See `cost`.")
@@ -94,14 +95,14 @@ class Ensemble:
         return _frame(self._band(name))
 
     def run(self, number: int = 0) -> "pd.DataFrame":
-        """One run by day: the true value of each name that has a band, and NAME_estimate, NAME_low and NAME_high.
+        """One run by day: the true value of each name with a band, and NAME_estimate, _low and _high.
 
         Runs are not kept, so this simulates its group again.
         """
         return _frame(self._run(number))
 
     def counts(self, number: int = 0) -> "pd.DataFrame":
-        """One run as a programme would report it. Row k has the tests and finds of day k, and the stocks after it."""
+        """One run as a programme reports it. Row k has the tests and finds of day k, and the stocks after."""
         import pandas as pd
 
         return pd.DataFrame(self._counts(number))
@@ -183,16 +184,8 @@ class Ensemble:
             0 * times + value_at(world.declaration, ("name", name), times) for name in believed.unknown
         ]
         columns = dict(zip(self._series, map(np.array, truths), strict=True))
-        for row, name in enumerate(believed.names):
-            variance = (
-                record.variances[:, row, k]
-                if name not in self.errors or name in self.coverages
-                else np.nan * times
-            )
-            columns |= interval_columns(
-                name, record.means[:, row, k].copy(), variance, row in world.census.compartments
-            )
-        return columns
+        estimator = self._experiment.knowledge.estimator
+        return columns | interval_columns(believed, estimator, record.means[..., k], record.variances[..., k])
 
     def _counts(self, number: int) -> dict[str, Any]:
         record, k = self._replayed(number)

@@ -1,8 +1,8 @@
 """The Langevin approximation, whose cost does not depend on the population.
 
 In a step, each flow moves a normal number of people with mean and variance equal to its rate times the step,
-which gives the noise matrix B. Where few move, the number is Poisson, so counts stay whole and an epidemic can
-die out. The two half steps are the weak trapezoidal rule of Anderson and Mattingly, of second order.
+which gives the noise matrix B. Where few move, the number is Poisson, so counts stay whole and an epidemic
+can die out. The two half steps are the weak trapezoidal rule of Anderson and Mattingly, of second order.
 """
 
 from typing import Any

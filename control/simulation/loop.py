@@ -21,7 +21,7 @@ from epiarc.simulation.chain import Chain
 
 @dataclass(frozen=True)
 class Record:
-    """Arrays of shape (days, things, runs). States, estimates and caps have one more day, and are in people."""
+    """Arrays of shape (days, things, runs). States, estimates and caps are in people, a day longer."""
 
     states: Array
     means: Array
@@ -58,7 +58,7 @@ class Experiment:
         worst = np.full((len(census.caps), len(runs)), -np.inf)
         for day, chain, _, controls, _ in self._live(runs):
             np.maximum(worst, gauges.read(day, chain.counts, controls)[gauges.excesses], out=worst)
-        return worst / gauges.sizes
+        return np.asarray(worst / gauges.sizes)
 
     def record(self, runs: range) -> Record:
         """All that happens in these runs."""

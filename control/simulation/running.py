@@ -23,6 +23,7 @@ from epiarc.simulation.ensemble import Ensemble
 
 if TYPE_CHECKING:
     from epiarc.batches.journal import Journal
+    from epiarc.kernels.dynamics import Dynamics
     from epiarc.results.solution import Solution
     from epiarc.simulation.loop import Experiment
 
@@ -30,6 +31,7 @@ METHODS = ("auto", "gillespie", "langevin")
 DEFAULT_DAYS, MOST_DAYS, MOST_RUNS = 700, 36_500, 10_000_000
 # The most people for whom the exact algorithm is chosen: in an ensemble, and in a policy's many rehearsals.
 _EXACT, _EXACT_REHEARSAL = 200_000, 5_000
+_MOST_EXACT = 100_000_000
 
 
 def simulate(
@@ -54,15 +56,16 @@ def simulate(
     """Run random epidemics under a policy that sees only the observed compartments.
 
     `policy` is "constant", "schedule", "receding", "safe", a fixed value or your own (see `epiarc.policies`).
-    "safe" keeps the chance of ever breaking a cap below `risk`. `days` is by default the horizon, or else 700;
-    `population` the problem's own if it counts people, or else 50,000. `observe` names more states to observe.
+    "safe" keeps the chance of ever breaking a cap below `risk`. `days` is by default the horizon, or else
+    700; `population` the problem's own if it counts people, or else 50,000. `observe` names more states to
+    observe.
 
     `unknown` names parameters that the filter and the policy do not know, perhaps with a first guess. The
-    `estimator` "filter" takes each as a state that moves at random by `drift` of itself a day; "window" fits the
-    last 7 days. With `known_start`, the filter is told the initial state.
+    `estimator` "filter" takes each as a state that moves at random by `drift` of itself a day; "window" fits
+    the last 7 days. With `known_start`, the filter is told the initial state.
 
-    The result is the same for any number of `workers` (by default one a core) and on a Dask `client`. With `out`,
-    finished runs are kept in that folder, and the same call takes them up again.
+    The result is the same for any number of `workers` (by default one a core) and on a Dask `client`. With
+    `out`, finished runs are kept in that folder, and the same call takes them up again.
     """
     from epiarc.estimation.knowledge import knowledge_of
     from epiarc.kernels.dynamics import Dynamics
@@ -86,9 +89,11 @@ def simulate(
     if days is None:
         end = optimum(problem).horizon if d.horizon.free else world.model.horizon[1]
         days = DEFAULT_DAYS if math.isinf(end) else whole_number("days", math.ceil(end - 1e-9), 1, MOST_DAYS)
-    people = max(world.census.population, world.census.counts()[world.census.compartments].sum())
+    people = _most_people(world, days)
     if method == "auto":
         method = "gillespie" if people <= _EXACT else "langevin"
+    if method == "gillespie" and world.census.population > _MOST_EXACT:
+        raise InputError(f"The method 'gillespie' takes at most {_MOST_EXACT:,} people. Use 'langevin'.")
     experiment = Experiment(world, knowledge, Timetable({}), days, method, seed)
     executor, purposes = {"workers": workers, "client": client}, count(1)
 
@@ -125,6 +130,20 @@ def _solved(problem: Problem) -> "Solution":
     from epiarc.solving.solve import solve
 
     return solve(problem)
+
+
+def _most_people(world: "Dynamics", days: int) -> float:
+    """The size of the population, at its largest in the differential equations if people can come in."""
+    census, rows = world.census, world.pack(world.start()[:, None])
+    most = float(max(census.population, census.counts()[census.compartments].sum()))
+    if any(flow.source is None for flow in world.declaration.flows):
+        for day, controls in enumerate(np.clip(0.0, *world.bounds(np.arange(days))).T):
+            if not most <= _EXACT:
+                return math.inf
+            rows[world.controls, 0] = controls
+            world.advance(rows, day, day + 1)
+            most = np.maximum(most, rows[census.compartments].sum() * census.scale)
+    return most
 
 
 def _observing(problem: Problem, names: str | Sequence[str]) -> Problem:

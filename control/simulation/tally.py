@@ -19,10 +19,10 @@ _BY_RUN = ("efforts", "cost", "peaks", "held", "ongoing")
 
 
 def series_names(experiment: Experiment) -> list[str]:
-    """What has a band: the states, the capped quantities, the controls and the unknown parameters' estimates."""
+    """What has a band: the states, the capped quantities, the controls and the unknowns' estimates."""
     world = experiment.world
-    members = (*world.census.caps, *world.declaration.controls)
-    return [*world.names, *(member.name for member in members), *experiment.knowledge.dynamics.unknown]  # type: ignore[attr-defined]
+    caps, controls = (cap.name for cap in world.census.caps), (u.name for u in world.declaration.controls)
+    return [*world.names, *caps, *controls, *experiment.knowledge.dynamics.unknown]
 
 
 def groups(experiment: Experiment, runs: int, recorded: bool = True) -> list[range]:
