@@ -3,7 +3,7 @@
 On a boundary arc, the derivative of the constraint in which the controls first appear is adjoined to the
 Hamiltonian. Its multiplier `mu` then follows from stationarity, so the costates obey a linear equation. What
 remains unknown is one number for each active end constraint, touch and entry to a boundary arc. Every array
-here has a last axis of *columns*: the part due to the cost, and then the part due to each unknown.
+here has a last axis of *columns*: the part due to the cost, and then the parts due to the unknowns.
 """
 
 from dataclasses import dataclass
@@ -23,6 +23,7 @@ from epiarc.modelling.model import Array
 from epiarc.modelling.system import System
 
 _BATCH_ENTRIES = 4_000_000
+_MOST_GROWTH = 1e4
 
 
 class Unknown(NamedTuple):
@@ -56,7 +57,7 @@ class Adjoint:
         system, s = run.system, run.system.symbolic
         self.modes: list[Mode] = [contacts.modes[stage] for stage in run.stage_of]
         self.sides = np.array([mode.sides for mode in self.modes]).reshape(len(self.modes), -1)
-        self.widths = np.diff(run.edges)
+        self.widths, self.scales = np.diff(run.edges), contacts.scales
         self.rides = _rides(self.modes, len(system.orders))
         binding = np.flatnonzero(system.equalities | (contacts.end_excess >= -tolerance))
         self.unknowns = [Unknown("end", int(c), len(self.modes)) for c in binding]
@@ -95,10 +96,17 @@ class Adjoint:
         self.mu = np.empty((len(self.modes), COUNT, len(system.orders), self.columns))
         costate = self._cross(len(self.modes), self.final_slopes[1] @ self.final_weights)
         transitions = _transitions(f_x + g_x @ gain, self.widths)
+        self.to_unknowns, grown = np.eye(self.columns), 1.0
+        sizes = np.abs(run.states[..., s.relevant])
+        ends = sizes + 1e-3 * sizes.max(axis=(0, 1)) + 1e-300
         for piece in reversed(range(len(self.modes))):
             self.costates[piece] = transitions[piece] @ costate
             self.mu[piece] = gain[piece] @ self.costates[piece]
-            costate = self._cross(piece, self.costates[piece, 0])
+            costate = self._cross(piece, self.costates[piece, 0].copy())
+            growth = (np.abs(transitions[piece, 0]) * ends[piece, 0, :, None] / ends[piece, -1]).max()
+            grown *= max(growth, 1.0) if self.modes[piece].active else 1.0
+            if grown > _MOST_GROWTH:
+                costate, grown = self._rebase(piece, costate, ends[piece, 0]), 1.0
         self.initial_costate = costate
         self.switching = self.f_u @ self.costates + self.g_u @ self.mu
 
@@ -157,6 +165,30 @@ class Adjoint:
             *(self.chain_slopes(j.constraint, self.at_edge(j.edge))[2] @ j.weights @ mix for j in self.jumps),
         ]
         return np.sum(terms, axis=0), np.abs(terms).sum(axis=0)
+
+    def constraint_of(self, unknown: Unknown) -> int:
+        """Its index among all constraints, those on the path first."""
+        return unknown.constraint + len(self.system.orders) * (unknown.kind == "end")
+
+    def _rebase(self, piece: int, costate: Array, sizes: Array) -> Array:
+        """Make the columns orthogonal here, and return the costates in the new ones.
+
+        Where holding a constraint makes the rest of the state unstable, one mode of the costates grows backwards
+        until it is all that any column holds. The true costates have next to none of it.
+        """
+        scaled = costate * sizes[:, None]
+        live = 1 + np.flatnonzero(np.abs(scaled[:, 1:]).max(axis=0, initial=0) > 0)
+        change = np.eye(self.columns)
+        if len(live):
+            left, values, right = np.linalg.svd(scaled[:, live])
+            count = int(np.sum(values > 1e-9 * values[0]))
+            change[np.ix_(live, live)] = right.T / np.r_[values[:count], np.ones(len(live) - count)]
+            change[live, 0] = -change[np.ix_(live, live[:count])] @ (left[:, :count].T @ scaled[:, 0])
+        for columns in (self.costates[piece:], self.mu[piece:], self.final_weights, self.to_unknowns):
+            columns[...] = columns @ change
+        for jump in self.jumps:
+            jump.weights[...] = jump.weights @ change
+        return costate @ change
 
     def _cross(self, edge: int, costate: Array) -> Array:
         """The costates before an edge, from those after it."""

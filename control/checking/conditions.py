@@ -10,6 +10,7 @@ from epiarc.checking.contacts import Contacts
 from epiarc.checking.multipliers import TRANSVERSAL, Fit, at_bounds
 from epiarc.checking.replay import Replay
 from epiarc.checking.report import Condition
+from epiarc.checking.singular import legendre_clebsch
 from epiarc.modelling.model import Array
 
 FEASIBLE = "constraints hold in the replay"
@@ -70,12 +71,10 @@ def optimality(
         found.append(_sign_condition(SWITCHING, wrong.max(), switching, system.controls, tolerance))
 
     multipliers, error = [], 0.0
-    for (kind, c, edge), weight in zip(adjoint.unknowns, fit.weights, strict=True):
-        error, time = max(error, -weight), float(run.edges[edge])
+    for unknown, weight in zip(adjoint.unknowns, fit.weights, strict=True):
+        error, time = max(error, -weight), float(run.edges[unknown.edge])
         if -weight > tolerance:
-            multipliers.append(
-                Fault(kind, c + len(system.orders) * (kind == "end"), time, time, time, -weight)
-            )
+            multipliers.append(Fault(unknown.kind, adjoint.constraint_of(unknown), time, time, time, -weight))
     for c, first, last in adjoint.rides:
         times, excess = _negative_mass(adjoint, fit, c, first, last)
         error = max(error, excess.max())
@@ -84,6 +83,7 @@ def optimality(
         names = [constraint.name for constraint in system.constraints]
         found.append(_sign_condition(MULTIPLIERS, error, multipliers, names, tolerance))
 
+    found += legendre_clebsch(adjoint, costates, fit.switching_scale)
     if not all(system.affine):
         found.append(_minimum(adjoint, fit, costates, tolerance))
     return found, switching + multipliers

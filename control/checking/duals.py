@@ -40,10 +40,8 @@ def direct_duals(adjoint: Adjoint, fit: Fit) -> Duals:
     system, run, mix = adjoint.system, adjoint.run, fit.mix
     costates, multipliers = adjoint.costates @ mix, adjoint.mu @ mix
     jumps = [
-        MultiplierJump(
-            system.constraints[c + len(system.orders) * (kind == "end")].name, run.edges[edge], size
-        )
-        for (kind, c, edge), size in zip(adjoint.unknowns, mix[1:], strict=True)
+        MultiplierJump(system.constraints[adjoint.constraint_of(unknown)].name, run.edges[unknown.edge], size)
+        for unknown, size in zip(adjoint.unknowns, fit.unknowns, strict=True)
     ]
     for c, first, last in adjoint.rides:
         if system.orders[c]:

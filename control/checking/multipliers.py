@@ -26,12 +26,13 @@ class Equalities(NamedTuple):
 
 @dataclass(frozen=True)
 class Fit:
-    # 1 for the cost, and then each unknown.
+    # The weight of each column of the adjoint, and the unknowns that follow from it.
     mix: Array
+    unknowns: Array
     equalities: dict[str, Equalities]
     # The largest size of the terms in each control's switching function.
     switching_scale: Array
-    # How much each unknown, at its value, weighs in the conditions.
+    # What each unknown is worth, relative to the cost; negative if its sign is wrong.
     weights: Array
     # The derivative of the Lagrangian by each variable and by the horizon, relative to its terms.
     slopes: Array
@@ -54,6 +55,7 @@ def fit_multipliers(adjoint: Adjoint, tolerance: float) -> Fit:
     effects = np.abs(adjoint.costates * _state_sizes(adjoint)[..., None]).max(axis=(0, 1, 2))
     mix = np.where(effects > 0, (effects[0] or 1.0) / np.maximum(effects, 1e-300), 0.0)
     mix[0] = 1.0
+    plain = np.array_equal(adjoint.to_unknowns, np.eye(adjoint.columns))
     for last in (False, True):
         scale = _switching_scale(adjoint, mix)
         equalities, slopes = _equalities(adjoint, mix, scale, by_variable)
@@ -64,11 +66,17 @@ def fit_multipliers(adjoint: Adjoint, tolerance: float) -> Fit:
         if not np.isfinite(matrix).all():
             raise FloatingPointError("the costates are not finite")
         mix = np.r_[
-            1.0, _least_squares(matrix[:, 1:] / reach, -matrix[:, 0], signed & last, tolerance) / reach
+            1.0,
+            _least_squares(matrix[:, 1:] / reach, -matrix[:, 0], signed & last & plain, tolerance) / reach,
         ]
     scale = _switching_scale(adjoint, mix)
     equalities, slopes = _equalities(adjoint, mix, scale, by_variable)
-    return Fit(mix, equalities, scale, np.where(signed, 1, np.sign(mix[1:])) * mix[1:] * reach, slopes @ mix)
+    unknowns = (adjoint.to_unknowns @ mix)[1:]
+    # A multiplier times its constraint's scale is a change in cost, and so is a costate times its state.
+    bounds = adjoint.scales[[adjoint.constraint_of(unknown) for unknown in adjoint.unknowns]]
+    worth = max((np.abs(adjoint.costates @ mix) * _state_ranges(adjoint)).max(), 1e-300)
+    weights = np.where(signed, unknowns, np.abs(unknowns)) * bounds / worth
+    return Fit(mix, unknowns, equalities, scale, weights, slopes @ mix)
 
 
 def at_bounds(adjoint: Adjoint) -> NDArray[np.bool_]:
@@ -86,6 +94,11 @@ def at_bounds(adjoint: Adjoint) -> NDArray[np.bool_]:
 
 def _state_sizes(adjoint: Adjoint) -> Array:
     return np.abs(adjoint.run.states[..., adjoint.system.symbolic.relevant]).max(axis=1, keepdims=True)  # type: ignore[no-any-return]
+
+
+def _state_ranges(adjoint: Adjoint) -> Array:
+    ranges = np.ptp(adjoint.run.states[..., adjoint.system.symbolic.relevant], axis=(0, 1))
+    return np.minimum(_state_sizes(adjoint), ranges)
 
 
 def _switching_scale(adjoint: Adjoint, mix: Array) -> Array:
@@ -108,6 +121,10 @@ def _equalities(
     steps = np.abs(run.controls[1:, 0] - run.controls[:-1, -1])
     for before in np.flatnonzero((steps > 1e-6 * sizes).any(axis=1)):
         edge = int(before) + 1
+        riding = any(system.orders[c] for mode in adjoint.modes[before : edge + 1] for c in mode.active)
+        if riding and run.edges[edge] in system.model.knots:
+            # The derivative that is adjoined jumps with the table's slope, and so does this Hamiltonian.
+            continue
         change = adjoint.rates[before, -1] @ adjoint.costates[before, -1]
         change = change - adjoint.rates[edge, 0] @ adjoint.costates[edge, 0] + adjoint.time_slope(edge)
         found[CONTINUOUS].append(

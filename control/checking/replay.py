@@ -88,9 +88,14 @@ def replay(system: System, policy: Policy, state: Array | None = None, *, rough:
         warnings.simplefilter("ignore")
         for index, (stage, stop) in enumerate(zip(policy.stages, stops, strict=True)):
             march.adopt(index, stage.laws)
-            for cut in np.union1d(stage.breaks, system.model.knots):
-                if march.time < cut < stop:
-                    march.advance(cut)
+            knots = system.model.knots
+            for goal in [*knots[(march.time < knots) & (knots < stop)], stop]:
+                # A break that differs from a knot or a switch by rounding alone would leave a sliver.
+                for cut in stage.breaks:
+                    if march.time * (1 + 1e-10) < cut < goal * (1 - 1e-10):
+                        march.advance(cut)
+                if goal < stop:
+                    march.advance(goal)
             if np.isfinite(stop):
                 march.advance(stop)
             else:

@@ -50,17 +50,17 @@ class Coordinates:
         units = [ca.SX.sym("unit", size) for size in sizes]
         self.data = ca.vertcat(position, s.p, self.pace, origin, *units)
 
-        x, self._per_unit, initial = ca.SX.zeros(system.size), [], []
+        x, rates, initial = ca.SX.zeros(system.size), [], []
         for row, k in enumerate(s.relevant):
             x[k] = ca.exp(self.y[row]) if logged[row] else origin[row] + units[0][row] * self.y[row]
-            self._per_unit.append(x[k] if logged[row] else units[0][row])
+            rates.append(_per_head(s.rates[k], s.x[k]) if logged[row] else s.rates[k] / units[0][row])
             initial.append(
                 ca.log(s.initial[k]) if logged[row] else (s.initial[k] - origin[row]) / units[0][row]
             )
         time = self.pace * (self.span[0] * (1 - position) + self.span[1] * position)
         self._symbols, self._values = ca.vertcat(s.t, s.x, s.v), ca.vertcat(time, x, units[2] * self.v)
         self._controls, self._levels = s.u, s.offset + s.span * units[1] * self.w
-        self.rates = self.scaled(s.rates[s.relevant]) / ca.vertcat(*self._per_unit)
+        self.rates = self.scaled(ca.vertcat(*rates))
         self.initial = self.scaled(ca.vertcat(*initial))
 
     def scaled(self, expression: SX) -> SX:
@@ -68,6 +68,36 @@ class Coordinates:
         return ca.substitute(
             ca.substitute(expression, self._controls, self._levels), self._symbols, self._values
         )
+
+
+def _per_head(rate: SX, state: SX) -> SX:
+    """`rate / state`, cancelled where the state is a factor, so that it stays finite as the state dies out."""
+
+    def cancelled(node: SX) -> SX | None:
+        if ca.is_equal(node, state):
+            return ca.SX(1)
+        if node.is_op(ca.OP_MUL):
+            left = cancelled(node.dep(0))
+            if left is not None:
+                return left * node.dep(1)
+            right = cancelled(node.dep(1))
+            return None if right is None else node.dep(0) * right
+        if node.is_op(ca.OP_DIV):
+            top = cancelled(node.dep(0))
+            return None if top is None else top / node.dep(1)
+        return None
+
+    total, pending = ca.SX(0), [(1, rate)]
+    while pending:
+        sign, node = pending.pop()
+        if node.is_op(ca.OP_ADD) or node.is_op(ca.OP_SUB):
+            pending += [(sign, node.dep(0)), (sign if node.is_op(ca.OP_ADD) else -sign, node.dep(1))]
+        elif node.is_op(ca.OP_NEG):
+            pending.append((-sign, node.dep(0)))
+        else:
+            share = cancelled(node)
+            total += sign * (node / state if share is None else share)
+    return total
 
 
 def coordinates(system: System, scaling: Scaling) -> Coordinates:

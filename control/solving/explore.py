@@ -1,5 +1,6 @@
 """The first sketch: from a guess to an optimum on a mesh that keeps the constraints and is long enough."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -58,7 +59,7 @@ def _explore_once(optimizer: Optimizer, system: System, horizon: float | None) -
     if found.slack.max(initial=0.0) > KEPT:
         found = least_breach(optimizer, system, scaling, found)
         if found.slack.max() > KEPT:
-            raise infeasible(optimizer, system, found)
+            raise infeasible(optimizer, system, found, scaling.cost)
         for penalty in (30 * PENALTY, 3000 * PENALTY):
             found = sketch(optimizer, system, scaling, found.track, found.edges, degree=3, penalty=penalty)
             if found.slack.max() <= KEPT:
@@ -69,7 +70,8 @@ def _explore_once(optimizer: Optimizer, system: System, horizon: float | None) -
     rescaled = scaling_from(system, found.track, guess, other)
     if _far(system, rescaled, found, guess):
         edges = first_mesh(system, rescaled, found.track)
-        found = sketch(optimizer, system, rescaled, found.track, edges, degree=3)
+        with suppress(SolverError):
+            found = sketch(optimizer, system, rescaled, found.track, edges, degree=3)
     return Explored(found, rescaled, PENALTY)
 
 

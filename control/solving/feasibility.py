@@ -10,19 +10,27 @@ from epiarc.solving.scaling import Scaling
 from epiarc.solving.sketch import KEPT, Sketch, sketch
 
 _MOST_ZOOMS = 4
+# Beside this price the cost counts just enough to keep unbounded controls finite.
+_OVERRIDING = 1e6
 _MOST_INTERVALS = 500
 
 
 def least_breach(optimizer: Optimizer, system: System, scaling: Scaling, start: Sketch) -> Sketch:
     """The policy that breaks the constraints least, on a mesh fine enough to tell whether it breaks them at all."""
-    found = sketch(optimizer, system, scaling, start.track, start.edges, degree=4, penalty=np.inf)
+    found = sketch(optimizer, system, scaling, start.track, start.edges, degree=4, penalty=_OVERRIDING)
     for _ in range(_MOST_ZOOMS):
         breach = found.slack.max()
         optimizer.note(f"the least breach is {breach:.3g} on {len(found.edges) - 1} intervals")
         if breach <= KEPT:
             break
         found = sketch(
-            optimizer, system, scaling, found.track, finer(system, scaling, found), degree=4, penalty=np.inf
+            optimizer,
+            system,
+            scaling,
+            found.track,
+            finer(system, scaling, found),
+            degree=4,
+            penalty=_OVERRIDING,
         )
         if abs(found.slack.max() - breach) < 0.05 * breach:
             break

@@ -11,6 +11,7 @@ import numpy as np
 from epiarc.backends.program import Indices, Term
 from epiarc.checking.arcs import FREE, LOWER, Mode, holders
 from epiarc.checking.piecewise import basis
+from epiarc.errors import SolverError
 from epiarc.modelling.model import Array
 from epiarc.modelling.system import System
 from epiarc.solving.collocation import Collocation, Grid
@@ -19,7 +20,7 @@ from epiarc.solving.optimizer import Optimizer
 from epiarc.solving.scaling import Scaling
 from epiarc.solving.sketch import end_bounds
 from epiarc.solving.structure import Structure, rest_mode
-from epiarc.solving.track import Track, level_bounds
+from epiarc.solving.track import Track, frame, level_bounds
 
 DEGREE = 9
 # The structure says which constraints are active. The others are kept only loosely, so that a wrong structure
@@ -51,7 +52,8 @@ def nodes_of(system: System, structure: Structure, guess: Track) -> list[Node]:
         same = next((other for other in nodes if abs(other - time) <= 1e-12 * time), time)
         nodes.setdefault(same, Node(time)).knot = True
     switches = structure.times[1:-1]
-    leverage = system.leverage(guess.points(system, np.array(switches)))
+    points = guess.points(system, np.array(switches))
+    leverage = system.leverage(points) * frame(system, points)[1][:, None]
     for k, time in enumerate(switches):
         if not (nodes[time].knot or nodes[time].touches):
             before, after = structure.modes[k : k + 2]
@@ -79,15 +81,17 @@ def solve_phases(
     terms: int,
     degree: int = DEGREE,
     anchor: float = 0.0,
+    bare: bool = False,
 ) -> Solved:
     """`terms` is the length of the polynomial that stands for a singular control on each phase.
 
     `anchor` is a price on the squared relative change in each phase's length. It steadies a poor start.
+    From a very good one the program may be `bare`: without its inequalities, Newton's method is quick and exact.
     """
     times = np.array([node.time for node in nodes])
     c = Collocation(system, scaling, Grid(times, meshes, degree), guess)
     b = c.builder
-    levels = _levels(c, modes, terms)
+    levels = _levels(c, modes, terms, bare)
 
     fixed = np.array([node.knot or bool(node.continuity and node.continuity.loose) for node in nodes])
     lower, upper = np.where(fixed, times, -np.inf), np.where(fixed, times, np.inf)
@@ -102,9 +106,10 @@ def solve_phases(
     if trailing:
         shortest[-1] = longest[-1] = lengths[-1]
     moving = (lower != upper)[1:] | (lower != upper)[:-1]
-    rows = b.rows(int(moving.sum()), shortest[moving], longest[moving])
-    b.add(rows, columns[1:][moving], 1.0)
-    b.add(rows, columns[:-1][moving], -1.0)
+    bounded = moving & ((shortest == longest) | (not bare))
+    rows = b.rows(int(bounded.sum()), shortest[bounded], longest[bounded])
+    b.add(rows, columns[1:][bounded], 1.0)
+    b.add(rows, columns[:-1][bounded], -1.0)
 
     if anchor:
         stretches, rows = b.variables(np.zeros(len(lengths))), b.rows((len(lengths), 1))
@@ -114,14 +119,16 @@ def solve_phases(
 
     c.add_dynamics(levels, columns, boxed=False)
     c.add_finals()
-    heights = system.values(guess.points(system, c.times))[1] / scaling.constraints[: len(system.orders)]
     for k in range(len(system.orders)):
-        _path_constraint(c, k, nodes, modes, heights[:, k])
+        _path_constraint(c, k, nodes, modes, bare)
+    if not bare:
+        _guards(c, modes)
     for k, node in enumerate(nodes):
         if node.continuity and not node.continuity.loose:
-            j, row, at = node.continuity.control, b.rows(1), c.junctions[k]
-            b.add(row, levels[at, j], 1.0)
-            b.add(row, levels[at + 1 : at + 1 + degree, j], -c.scheme.to_start)
+            weights = node.continuity.weights * scaling.levels
+            row, at, weights = b.rows(1), c.junctions[k], weights / (np.abs(weights).max() or 1.0)
+            b.add(row, levels[at], weights)
+            b.add(row, levels[at + 1 : at + 1 + degree], -c.scheme.to_start[:, None] * weights)
 
     values = optimizer.optimize(
         b, near=True, tolerance=1e-8 if anchor else max(1e-2 * optimizer.tolerance, 1e-12)
@@ -129,6 +136,8 @@ def solve_phases(
     found = np.where(lower == upper, times, values[columns] * scaling.pace)
     found[-1] = np.clip(found[-1], lower[-1], upper[-1])
     vanishing = moving & (np.diff(values[columns]) < 1.01 * shortest) & (shortest < longest)
+    if bare and vanishing.any():
+        raise SolverError("A phase vanished.")
     cost = float(values[c.cost][0] * scaling.cost)
     return Solved(found, c.track(values, constant=False), cost, np.flatnonzero(vanishing).tolist())
 
@@ -139,12 +148,12 @@ def _stretch() -> Any:
     return ca.Function("stretch", [ends, length], [((ends[1] - ends[0]) / length - 1) ** 2])
 
 
-def _levels(c: Collocation, modes: Sequence[Mode], terms: int) -> Indices:
+def _levels(c: Collocation, modes: Sequence[Mode], terms: int, bare: bool) -> Indices:
     """An unknown for each control at each node; at a bound it is fixed."""
     system, b, affine = c.system, c.builder, c.system.affine
     sides = np.array([mode.sides for mode in modes]).reshape(len(modes), -1)[c.phase_of]
     least, most = level_bounds(system) / c.scaling.levels
-    room = 0.3 * np.where(np.isfinite(most - least), most - least, 1.0)
+    room = (np.inf if bare else 0.3) * np.where(np.isfinite(most - least) & (most > least), most - least, 1.0)
     lower, upper = (
         np.where(sides == FREE, end, np.where(sides == LOWER, least, most))
         for end in (least - room, most + room)
@@ -175,18 +184,12 @@ def _levels(c: Collocation, modes: Sequence[Mode], terms: int) -> Indices:
 
 
 def _path_constraint(
-    c: Collocation, k: int, nodes: Sequence[Node], modes: Sequence[Mode], heights: Array
+    c: Collocation, k: int, nodes: Sequence[Node], modes: Sequence[Mode], bare: bool
 ) -> None:
     order = c.system.orders[k]
     riding = np.array([k in mode.active for mode in modes])
     on_boundary = riding[c.phase_of]
     c.hold(k, 1 + np.flatnonzero(on_boundary[1:]), _DAMPING)
-    guarded = ~on_boundary & (heights > -0.5)
-    # A guard would bend an interior control, and hide where that crosses over to the next arc.
-    bendable = np.array([sum(not c.system.affine[j] for j in mode.free) > len(mode.active) for mode in modes])
-    margins = np.where(bendable, 30 * GUARD, GUARD)[c.phase_of]
-    guarded[0] = False
-    c.constrain(k, 0, np.flatnonzero(guarded), -np.inf, margins[guarded])
     for index, (node, at) in enumerate(zip(nodes, c.junctions, strict=True)):
         if index < len(modes) and riding[index] and not (index and riding[index - 1]):
             # At the start there is nothing to choose, unless a variable enters.
@@ -194,8 +197,20 @@ def _path_constraint(
                 if index or c.system.chosen_at_start(k, link):
                     c.constrain(k, link, at, 0.0, 0.0)
         if k in node.touches and (index or c.system.chosen_at_start(k, 0)):
-            c.constrain(k, 0, at, -np.inf, 0.0)
+            c.constrain(k, 0, at, 0.0 if bare else -np.inf, 0.0)
             if 0 < index < len(modes) and not (node.switch or node.knot):
                 c.constrain(k, 1, at, 0.0, 0.0)
-                if order > 1:
+                if order > 1 and not bare:
                     c.constrain(k, 2, at, -np.inf, 0.0)
+
+
+def _guards(c: Collocation, modes: Sequence[Mode]) -> None:
+    system = c.system
+    heights = system.values(c.guess.points(system, c.times))[1] / c.scaling.constraints[: len(system.orders)]
+    # A tight guard would bend an interior control, and hide where that crosses over to the next arc.
+    bendable = np.array([sum(not system.affine[j] for j in mode.free) > len(mode.active) for mode in modes])
+    margins = np.where(bendable, 30 * GUARD, GUARD)[c.phase_of]
+    for k, column in enumerate(heights.T):
+        guarded = np.array([k not in mode.active for mode in modes])[c.phase_of] & (column > -0.5)
+        guarded[0] = False
+        c.constrain(k, 0, np.flatnonzero(guarded), -np.inf, margins[guarded])

@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epiarc.checking.arcs import FREE, LOWER, UPPER, Mode, holders
-from epiarc.modelling.model import Array
 from epiarc.modelling.system import System
 from epiarc.solving.scaling import Scaling
 from epiarc.solving.sketch import Sketch
@@ -147,7 +146,7 @@ class _Reader:
         for c, order in enumerate(self.system.orders):
             for first, last in _runs(_bridged(self.touching[:, c], min(order, 2))):
                 # Between two nodes, a touch shows on both.
-                linear = np.any((self.sides[first:last] == FREE) & self.affine)
+                linear = np.any((self.sides[first:last] == FREE) & np.array(self.affine, dtype=bool))
                 riding[first:last, c] = order < 2 or (order == 2 and (linear or last - first > _BLUR))
         found = []
         for sides, active, leverage in zip(self.sides.tolist(), riding, self.leverage, strict=True):

@@ -62,7 +62,9 @@ class Refiner:
             seed.terms,
         )
         self.patient, self.retries = True, 0
-        self.crossings = Crossings()
+        self.crossings = Crossings(system, scaling)
+        # Whether the track is an optimum of much the same program.
+        self.close = bool(seed.meshes)
         self.crossed: set[float] = set()
         self.tried: Counter[object] = Counter()
         # Times at which something went wrong, where a finer sketch should look.
@@ -105,6 +107,11 @@ class Refiner:
 
     def _solve_steadily(self) -> tuple[list[Node], Solved]:
         """If the optimiser loses its way, lead it there in steps, with the phases anchored ever more lightly."""
+        if self.close:
+            try:
+                return self._solve(bare=True)
+            except SolverError as error:
+                self.optimizer.note(f"{error} Guarding the constraints.")
         try:
             return self._solve()
         except SolverError as error:
@@ -118,7 +125,7 @@ class Refiner:
             self.structure, self.track = moves.retimed(self.structure, nodes, solved.times), solved.track
         return self._solve()
 
-    def _solve(self, anchor: float = 0.0) -> tuple[list[Node], Solved]:
+    def _solve(self, anchor: float = 0.0, *, bare: bool = False) -> tuple[list[Node], Solved]:
         nodes = nodes_of(self.system, self.structure, self.track)
         times = [node.time for node in nodes]
         modes = [self.structure.modes[self.structure.arc_at(time)] for time in times[:-1]]
@@ -133,24 +140,25 @@ class Refiner:
             self.track = self.track.smoothed(Grid(np.array(times), self.meshes, 1).edges(), held)
         phases = nodes, modes, self.meshes, self.terms
         return nodes, solve_phases(
-            self.optimizer, self.system, self.scaling, self.track, *phases, anchor=anchor
+            self.optimizer, self.system, self.scaling, self.track, *phases, anchor=anchor, bare=bare
         )
 
     def _settle(self, nodes: list[Node], solved: Solved) -> bool:
         """Take over the solved times. False if phases vanished or junctions moved, so that another solve is due."""
         system, before = self.system, self.structure
-        self.track = solved.track
+        self.track, self.close = solved.track, True
         heights = self._heights(solved.track.samples())
         if solved.vanishing and not np.any(heights > 0.9 * GUARD):
             self._restructure(moves.without_vanishing(before, nodes, solved, self.crossed))
             return False
-        times, jump = self.crossings.step(nodes, solved, self.scaling.levels)
-        if jump > 30 * self.optimizer.tolerance:
-            self.structure = moves.retimed(before, nodes, times)
-            if self.structure.modes != before.modes:
-                self._restructure(self.structure)
-            return False
         self.structure = moves.retimed(before, nodes, solved.times)
+        moved, jump = self.crossings.step(self.structure, nodes, solved)
+        if jump > 100 * self.optimizer.tolerance:
+            self.structure = moved
+            if moved.modes != before.modes:
+                self._restructure(moved)
+            self.close = jump < 0.05
+            return False
         touched = self._heights(np.array([touch.time for touch in self.structure.touches]))
         kept = moves.without_idle_touches(self.structure, touched)
         if kept != self.structure:
@@ -162,7 +170,7 @@ class Refiner:
         self.tried[shape, tuple(np.searchsorted(self.system.model.knots, structure.times))] += 1
         if max(self.tried.values()) > 3:
             raise SolverError("the arcs go round in circles.")
-        self.structure, self.meshes, self.crossings = structure, (), Crossings()
+        self.structure, self.meshes, self.close = structure, (), False
 
     def _adopt(self, structure: Structure, run: Replay) -> bool:
         """Go on with a mended structure, from the replay, if it is really another."""
@@ -210,6 +218,7 @@ class Refiner:
         if len(roughness) != self._intervals() or len(roughness) > _MOST_INTERVALS + len(self.meshes):
             self.meshes = ()
             return len(roughness) <= _MOST_INTERVALS
+        self.crossings.forget()
         parts = 1 + (roughness > min(0.03 * roughness.max(), 1e-5)) + (roughness > 1e-3)
         by_phase = np.split(parts, np.cumsum([len(mesh) - 1 for mesh in self.meshes])[:-1])
         self.meshes = tuple(subdivided(mesh, part) for mesh, part in zip(self.meshes, by_phase, strict=True))

@@ -13,7 +13,7 @@ import numpy as np
 from epiarc.errors import EpiarcError, InfeasibleError
 from epiarc.modelling import trees
 from epiarc.modelling.declaration import ChoiceSpec, Declaration, ObjectiveSpec
-from epiarc.modelling.model import Model
+from epiarc.modelling.model import Array, Model
 from epiarc.modelling.system import System
 from epiarc.solving.feasibility import finer
 from epiarc.solving.first_guess import guess_tracks
@@ -24,18 +24,19 @@ from epiarc.solving.sketch import KEPT, PENALTY, Sketch, sketch
 
 _MOST_PARAMETERS = 6
 _MOST_ZOOMS = 4
-_MOST_EXTENSIONS = 3
+_MOST_EXTENSIONS = 6
+_TRACE = 1e-7
 _DIGITS = 6
 
 
-def infeasible(optimizer: Optimizer, system: System, least: Sketch) -> InfeasibleError:
+def infeasible(optimizer: Optimizer, system: System, least: Sketch, cost_scale: float) -> InfeasibleError:
     """The error for a problem whose least breach is this sketch."""
     worst = int(least.slack.argmax())
     constraint = system.constraints[worst]
     remedies, advice = {}, []
     for name, direction in list(_levers(system, least, worst).items())[:_MOST_PARAMETERS]:
         try:
-            value = _nearest(optimizer, system.declaration, name, direction, least)
+            value = _nearest(optimizer, system.declaration, name, direction, least, cost_scale)
         except EpiarcError as error:
             optimizer.note(f"no remedy by {name}: {error}")
             continue
@@ -82,30 +83,26 @@ def _levers(system: System, least: Sketch, worst: int) -> dict[str, int]:
     return levers
 
 
-def _nearest(optimizer: Optimizer, d: Declaration, name: str, direction: int, least: Sketch) -> float | None:
+def _nearest(
+    optimizer: Optimizer, d: Declaration, name: str, direction: int, least: Sketch, cost_scale: float
+) -> float | None:
     parameter = next(p for p in d.parameters if p.name == name)
     value = float(parameter.value)  # type: ignore[arg-type]
     lower, upper = (value, parameter.upper) if direction > 0 else (parameter.lower, value)
     if lower == upper:
         return None
     others = tuple(p for p in d.parameters if p is not parameter)
-    # The original cost stays in with no weight, so that the controls rest where they did.
-    goal = ("+", ("name", name), ("*", 0.0, d.objective.expression if d.objective else 0.0))
+    # A trace of the original cost keeps the controls from running off where they no longer matter.
+    sign = -1.0 if d.objective and d.objective.maximize else 1.0
+    trace = sign * direction * _TRACE * (abs(value) or 1.0) / cost_scale
+    goal = ("+", ("name", name), ("*", trace, d.objective.expression if d.objective else 0.0))
     freed = replace(
         d,
         parameters=others,
         variables=(*d.variables, ChoiceSpec(name, lower, upper)),
         objective=ObjectiveSpec("nearest", goal, maximize=direction < 0),
     )
-    system = System(Model(freed))
-    # A budget that suffices for a while may not suffice for ever.
-    lengthen = d.horizon.infinite and bool(d.end_constraints)
-    horizon, answer = least.track.end, None
-    for _ in range(1 + _MOST_EXTENSIONS * lengthen):
-        before, answer = answer, _optimum(optimizer, system, np.r_[least.track.variables, value], horizon)
-        if answer is None or (before is not None and abs(answer - before) <= 1e-4 * abs(answer)):
-            break
-        horizon *= 2
+    answer = _optimum(optimizer, System(Model(freed)), np.r_[least.track.variables, value], least.track.end)
     if answer is None or answer == 0:
         return answer
     # Round towards the feasible side.
@@ -114,11 +111,25 @@ def _nearest(optimizer: Optimizer, d: Declaration, name: str, direction: int, le
     return float(f"{min(max(rounded, lower), upper):.{_DIGITS}g}")
 
 
-def _optimum(optimizer: Optimizer, system: System, variables: np.ndarray, horizon: float) -> float | None:
+def _optimum(optimizer: Optimizer, system: System, variables: Array, horizon: float) -> float | None:
     """The best value of the last variable, or None if none is feasible."""
-    guess, other = guess_tracks(system, horizon, variables)
-    scaling = scaling_from(system, guess, other)
-    found = sketch(optimizer, system, scaling, guess, first_mesh(system, scaling, guess), degree=3)
+    earlier = None
+    for _ in range(_MOST_EXTENSIONS + 1):
+        guess, other = guess_tracks(system, horizon, variables)
+        scaling = scaling_from(system, guess, other)
+        found = sketch(optimizer, system, scaling, guess, first_mesh(system, scaling, guess), degree=3)
+        variables = found.track.variables
+        if earlier and abs(variables[-1] - earlier.track.variables[-1]) <= 1e-3 * abs(variables[-1]):
+            found = earlier
+            break
+        # With no horizon, a value that only postpones the breach is no remedy.
+        late = found.heights(system, scaling)[found.edges[1:] > 0.8 * horizon]
+        pressed = late.max(initial=-1.0) > -1e-5 or len(system.equalities)
+        if not (system.declaration.horizon.infinite and pressed) or found.slack.max() > 1e-2:
+            break
+        earlier, horizon = found, 2 * horizon
+    else:
+        return None
     for _ in range(_MOST_ZOOMS):
         before, broken = found.track.variables[-1], found.slack.max() > KEPT
         scaling = scaling_from(system, found.track, guess, other)

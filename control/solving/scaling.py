@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 
@@ -53,13 +54,18 @@ def scaling_from(system: System, track: Track, *others: Track) -> Scaling:
 
     lower, upper = level_bounds(system)
     room = np.where(np.isfinite(upper - lower), upper - lower, 0.0)
+    variables = _size([np.abs(track.variables)], 0.0)
+    by_variables = s.evaluator("cost by variables", lambda: [ca.gradient(s.cost, s.v)]).vectors(
+        points[0][-1]
+    )[0]
+    costs = [np.maximum(cost, np.abs(np.nan_to_num(by_variables)) @ variables) for cost in costs]
     sizes = _size(ranges, np.abs(states[0]))
     return Scaling(
         logged,
         np.where(logged, 0.0, states[0]),
         np.where(logged, 1.0, np.maximum(sizes, 1e-4 * np.abs(states[0]))),
         _size(levels, room),
-        _size([np.abs(track.variables)], 0.0),
+        variables,
         system.constraint_scales(np.concatenate(points)),
         float(_size(costs, 0.0)),
         pace,

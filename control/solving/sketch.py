@@ -61,8 +61,7 @@ def sketch(
 ) -> Sketch:
     """Optimise on a mesh. Constraints may give way at a price, so that the program always has a solution.
 
-    `margins` tightens each path constraint, relatively; it may have a row for each interval. With an infinite
-    `penalty` the cost plays no part.
+    `margins` tightens each path constraint, relatively; it may have a row for each interval.
     """
     grid = Grid(edges[[0, -1]], [edges / edges[-1]], degree)
     c = Collocation(system, scaling, grid, guess)

@@ -5,9 +5,14 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 
+import casadi as ca
 import numpy as np
 
 from epiarc.backends.protocol import Backend, resolve
+from epiarc.checking.contacts import find_contacts
+from epiarc.checking.policy import Policy, Stage
+from epiarc.checking.replay import replay
+from epiarc.checking.verdict import TOLERANCE, judge
 from epiarc.errors import ApproximateWarning, InputError, ModelError, SolverError
 from epiarc.modelling.model import compile_problem
 from epiarc.modelling.problem import Problem
@@ -61,7 +66,8 @@ def solve(
         )
     check_start(system)
     with np.errstate(all="ignore"):
-        best = (guess and _from_guess(optimizer, system, guess)) or _from_nothing(optimizer, system)
+        best = _at_equilibrium(optimizer, system) or (guess and _from_guess(optimizer, system, guess))
+        best = best or _from_nothing(optimizer, system)
     touches = [touch.time for touch in best.seed.structure.touches] if best.seed else []
     solution = solution_from_verdict(
         problem,
@@ -75,6 +81,20 @@ def solve(
     for text in solution.warnings:
         warnings.warn(text, ApproximateWarning, stacklevel=2)
     return solution
+
+
+def _at_equilibrium(optimizer: Optimizer, system: System) -> Candidate | None:
+    """If nothing moves, as when no one is infected, the slightest noise in a program could start an epidemic."""
+    s = system.symbolic
+    if len(system.variable_bounds) or system.declaration.horizon.free or ca.depends_on(s.rates, s.t):
+        return None
+    points = system.points(np.zeros(2), system.initial([]), np.array([[0.3], [0.7]]), [])
+    if system.rates(points)[:, s.dynamic].any():
+        return None
+    run = replay(system, Policy([Stage(0.0, system.rest)], system.model.horizon[1]))
+    verdict = judge(run, find_contacts(run, TOLERANCE))
+    optimizer.solver = "none: the start is an equilibrium"
+    return Candidate(verdict, 0.0) if verdict.report.holds else None
 
 
 def _from_guess(optimizer: Optimizer, system: System, guess: Solution) -> Candidate | None:

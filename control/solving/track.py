@@ -28,7 +28,7 @@ class Track:
         s = system.symbolic
         keep = np.r_[True, np.diff(times) > 0]
         times, states, controls = times[keep], states[keep], controls[keep]
-        offset, span = _frame(system, system.points(times, states, 0, variables))
+        offset, span = frame(system, system.points(times, states, 0, variables))
         levels = (controls - offset) / np.where(span > 0, span, 1.0)
         logged = (s.positive & (states[0] > 0))[s.relevant]
         values = states[:, s.relevant]
@@ -50,7 +50,7 @@ class Track:
     def points(self, system: System, times: ArrayLike, levels: ArrayLike | None = None) -> Array:
         """Points for an evaluator, with the track's own levels or others."""
         points = system.points(times, self.states(system, times), 0, self.variables)
-        offset, span = _frame(system, points)
+        offset, span = frame(system, points)
         first = 1 + system.size
         points[..., first : first + len(system.controls)] = offset + span * (
             self.levels(times) if levels is None else levels
@@ -87,6 +87,7 @@ def level_bounds(system: System) -> Array:
     return np.where(system.symbolic.moving, moving, [lower, upper])
 
 
-def _frame(system: System, points: Array) -> list[Array]:
+def frame(system: System, points: Array) -> list[Array]:
+    """The offset and the span that turn each level into its control."""
     s = system.symbolic
     return s.evaluator("frame", lambda: [s.offset, s.span]).vectors(points)
