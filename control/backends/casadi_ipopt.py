@@ -4,6 +4,7 @@ Derivatives are taken once for each kind of term, and mapped over the mesh. Buil
 a few milliseconds, where differentiating the whole program would cost more than solving it.
 """
 
+import threading
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -11,7 +12,7 @@ import casadi as ca
 import numpy as np
 
 from epiarc.backends.ipopt_options import ipopt_options
-from epiarc.backends.program import Indices, Program, gathered, scattered, sparsity
+from epiarc.backends.program import Indices, Program, constraints, gathered, numbers, scattered, sparsity
 from epiarc.backends.protocol import Optimum
 from epiarc.errors import SolverError
 
@@ -33,6 +34,10 @@ _MUMPS = {
 }
 
 
+_MOST_KEPT = 3
+_SOLVERS: dict[object, Any] = {}
+
+
 class CasadiBackend:
     name = "casadi"
 
@@ -44,7 +49,7 @@ class CasadiBackend:
             "lbg": program.row_lower,
             "ubg": program.row_upper,
         }
-        result = solver(x0=program.guess, **bounds)
+        result = solver(x0=program.guess, p=np.concatenate(numbers(program)), **bounds)
         status = solver.stats()["return_status"]
         if status == "NonIpopt_Exception_Thrown":
             # CasADi reports Ctrl-C this way.
@@ -76,24 +81,38 @@ def _derivatives(function: Any) -> tuple[_Derivative, _Derivative]:
 
 
 def _solver(program: Program) -> Any:
-    nlp = program.as_casadi()
-    z, size, count = nlp["x"], len(program.guess), len(program.row_lower)
-    no_parameters, cost_weight, weights = ca.MX.sym("p", 0), ca.MX.sym("weight"), ca.MX.sym("weights", count)
-    rows, columns, factors = program._linear
-    slopes, curvatures = [(ca.DM(factors.tolist()), rows, columns)], []
-    for term in program._terms:
+    """A solver for programs of this shape. A sweep asks for the same one point after point."""
+    arrays = [*program._linear[:2], program._cost]
+    arrays += [indices for term in program._terms for indices in (term.rows, term.columns)]
+    settings = program.near, program.tolerance, program.verbose, len(program.row_lower), threading.get_ident()
+    key = (*settings, *(term.function for term in program._terms), *(array.tobytes() for array in arrays))
+    solver = _SOLVERS.pop(key, None) or _built(program)
+    _SOLVERS[key] = solver
+    for oldest in list(_SOLVERS)[:-_MOST_KEPT]:
+        _SOLVERS.pop(oldest, None)
+    return solver
+
+
+def _built(program: Program) -> Any:
+    size, count = len(program.guess), len(program.row_lower)
+    offsets = np.cumsum([0, *map(len, numbers(program))]).tolist()
+    z, p = ca.MX.sym("z", size), ca.MX.sym("p", offsets[-1])
+    cost_weight, weights, given = ca.MX.sym("weight"), ca.MX.sym("weights", count), ca.vertsplit(p, offsets)
+    nlp = {"x": z, "p": p, "f": ca.dot(ca.DM(program._cost), z), "g": constraints(program, z, given)}
+    slopes, curvatures = [(given[0], *program._linear[:2])], []
+    for term, data in zip(program._terms, given[1:], strict=True):
         first, second = _derivatives(term.function)
-        inputs = gathered(z, term.columns), ca.MX(ca.DM(term.data.T))
+        inputs = gathered(z, term.columns), ca.reshape(data, -1, len(term.rows))
         values = first.function.map(len(term.rows))(*inputs)
         slopes.append((values, term.rows[:, first.rows], term.columns[:, first.columns]))
         values = second.function.map(len(term.rows))(*inputs, gathered(weights, term.rows))
         ends = term.columns[:, second.rows], term.columns[:, second.columns]
         curvatures.append((values, np.minimum(*ends), np.maximum(*ends)))
     options = {
-        "jac_g": ca.Function("jac_g", [z, no_parameters], [nlp["g"], _matrix(slopes, (count, size))]),
-        "grad_f": ca.Function("grad_f", [z, no_parameters], [nlp["f"], ca.DM(program._cost)]),
+        "jac_g": ca.Function("jac_g", [z, p], [nlp["g"], _matrix(slopes, (count, size))]),
+        "grad_f": ca.Function("grad_f", [z, p], [nlp["f"], ca.DM(program._cost)]),
         "hess_lag": ca.Function(
-            "hess_lag", [z, no_parameters, cost_weight, weights], [_matrix(curvatures, (size, size))]
+            "hess_lag", [z, p, cost_weight, weights], [_matrix(curvatures, (size, size))]
         ),
         "no_nlp_grad": True,
         "calc_lam_p": False,

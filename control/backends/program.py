@@ -46,17 +46,27 @@ class Program:
     def as_casadi(self) -> dict[str, Any]:
         """`{"x": z, "f": f, "g": g}` in CasADi's `MX`, to pass to `nlpsol` or to differentiate."""
         z = ca.MX.sym("z", len(self.guess))
-        g = sparse(*self._linear, (len(self.row_lower), len(self.guess))) @ z
-        for term in self._terms:
-            values = term.function.map(len(term.rows))(gathered(z, term.columns), term.data.T)
-            g += scattered(values, term.rows, len(self.row_lower))
-        return {"x": z, "f": ca.dot(ca.DM(self._cost), z), "g": ca.densify(g)}
+        return {
+            "x": z,
+            "f": ca.dot(ca.DM(self._cost), z),
+            "g": constraints(self, z, [ca.DM(n) for n in numbers(self)]),
+        }
 
 
-def sparse(rows: Indices, columns: Indices, values: Array, shape: tuple[int, int]) -> Any:
-    """A `DM` from triplets. Repeated places add up."""
-    pattern, places = sparsity(rows, columns, shape)
-    return ca.DM(pattern, np.bincount(places, values, pattern.nnz()).tolist())
+def numbers(program: Program) -> list[Array]:
+    """All in `g` that may differ between programs of one shape: the linear factors, and each term's data."""
+    return [program._linear[2], *(term.data.ravel() for term in program._terms)]
+
+
+def constraints(program: Program, z: Any, given: list[Any]) -> Any:
+    """`g`, with constants or symbols in the place of `numbers`."""
+    rows, columns, _ = program._linear
+    parts, places = [given[0] * z[columns.tolist()]], [rows]
+    for term, data in zip(program._terms, given[1:], strict=True):
+        count = len(term.rows)
+        parts.append(ca.vec(term.function.map(count)(gathered(z, term.columns), ca.reshape(data, -1, count))))
+        places.append(term.rows.ravel())
+    return ca.densify(scattered(ca.vertcat(*parts), np.concatenate(places), len(program.row_lower)))
 
 
 def sparsity(rows: Indices, columns: Indices, shape: tuple[int, int]) -> tuple[Any, Indices]:

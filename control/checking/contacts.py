@@ -133,7 +133,10 @@ def _peaks(
             candidates.append((piece + 1, 0))
         height, time = max(_summit(run, nodal, *candidate) for candidate in candidates)
         if height >= -tolerance:
-            peaks.append(Peak(constraint, time, height))
+            # A constraint that starts on its bound has not come back to it, if it has not yet dipped.
+            peaks.append(
+                Peak(constraint, float(run.edges[0]) if first == 0 and height <= tolerance else time, height)
+            )
     return peaks
 
 

@@ -167,24 +167,29 @@ class _March:
         system, s = self.system, self.system.symbolic
         self.coasting = True
         stretch, limit = 30 * self.pace, _PATIENCE * max(self.time, 100 * self.pace)
+        # A quiet spell proves little if the equations themselves change with time.
+        least = max(4 * self.time, 1000 * self.pace) if s.timed else 0.0
         first = len(self.values)
         while True:
-            before, done = self.state, len(self.values)
-            ends = [system.points(self.time, before, 0, self.variables)]
             self.advance(self.time + stretch)
-            ends.append(system.points(self.time, self.state, 0, self.variables))
-            cost, _, end, _, _ = system.values(np.array(ends))
-            finals = np.hstack([cost, end])
-            sizes = np.r_[np.abs(cost).max(), system.constraint_scales(np.array(ends))[len(system.orders) :]]
-            steady = bool(np.all(np.abs(finals[1] - finals[0]) <= 1e-10 * self.laxity * sizes))
-            swing = np.ptp(np.concatenate(self.values[done:]), axis=0)[: system.size]
-            still = swing <= 1e-7 * self.largest[: system.size]
-            growing = s.positive & (self.state > np.maximum(1.001 * before, 1e-22 * self.smallest))
-            if steady and np.all((still & ~growing)[s.relevant]):
+            # The last piece tells how much the next stretch could still change.
+            states, times = self.values[-1][:, : system.size], piecewise.spread(np.array(self.edges[-2:]))[0]
+            reach = stretch / (times[-1] - times[0])
+            points = system.points(times, states, 0, self.variables)
+            cost, _, end, _, _ = system.values(points)
+            sizes = np.r_[np.abs(cost).max(), system.constraint_scales(points)[len(system.orders) :]]
+            steady = bool(
+                np.all(np.ptp(np.hstack([cost, end]), axis=0) * reach <= 1e-10 * self.laxity * sizes)
+            )
+            still = np.ptp(states, axis=0) * reach <= 1e-5 * self.largest[: system.size]
+            growing = s.positive & (
+                states[-1] > np.maximum((1 + 1e-3 / reach) * states[0], 1e-22 * self.smallest)
+            )
+            if steady and np.all((still & ~growing)[s.relevant]) and self.time > least:
                 return True
             if self.time > limit or len(self.values) - first > 2000:
                 return steady
-            stretch *= 3
+            stretch *= 2
 
     def _attempt(self, end: float) -> tuple[Array | None, float]:
         """The values on a piece, and their error as a multiple of the tolerance."""
@@ -200,6 +205,8 @@ class _March:
         positive = system.symbolic.positive
         typical = np.maximum(self.largest[:size], self.smallest)
         floor = np.where(positive, np.where(self.state > 0, 1e-12, 1e-3) * self.smallest, 0.1 * typical)
+        # What is left of an epidemic that is over needs fewer digits.
+        faded = np.clip(0.1 * typical / (self.state + 1e-300), 1, 1e4) ** (positive * self.coasting)
         if half < 1e-13 * abs(middle):
             # LSODA refuses a span so near to rounding.
             states = np.tile(self.state, (COUNT, 1))
@@ -208,7 +215,7 @@ class _March:
                 self.rates,
                 self.state,
                 times,
-                rtol=_STEP_TOLERANCE * self.laxity,
+                rtol=_STEP_TOLERANCE * self.laxity * faded,
                 atol=_STEP_TOLERANCE * self.laxity * floor,
                 tcrit=times[-1:],
                 mxstep=5000,

@@ -1,5 +1,6 @@
 """The whole check of one policy."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,7 +34,9 @@ class Verdict:
 
 def judge(run: Replay, contacts: Contacts, tolerance: float = TOLERANCE) -> Verdict:
     """Test a replay against the constraints and Pontryagin's conditions. It sees nothing of any solver."""
-    cost = float(run.system.values(run.points[-1, -1])[0][0])
+    earlier, cost = run.system.values(run.points[-1, [0, -1]])[0][:, 0].tolist()
+    if not run.settled and abs(cost - earlier) > 1e-6 * abs(cost):
+        cost = math.copysign(math.inf, cost - earlier)
     conditions = feasibility(run, contacts, tolerance)
     feasible = contacts.violation <= tolerance
     apart = [p.time for p in contacts.peaks if np.abs(run.edges - p.time).min() > 1e-9 * abs(p.time)]

@@ -1,6 +1,7 @@
 """Evaluate CasADi expressions on NumPy arrays without the cost of converting to and from `DM`."""
 
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import Any
 
 import casadi as ca
@@ -17,14 +18,14 @@ class Evaluator:
         rows = [ca.densify(ca.vec(ca.SX(output).T)) for output in outputs]
         self.function = ca.Function("f", [inputs], [ca.vertcat(ca.SX(0, 1), *rows)])
         self._width = self.function.nnz_out(0)
+        self._mapped = lru_cache(maxsize=16)(self.function.map)
 
     def __call__(self, points: Array) -> list[Array]:
         """For points of shape (..., inputs), one array of shape (..., rows, columns) for each matrix."""
         flat = np.ascontiguousarray(points, dtype=float).reshape(-1, points.shape[-1])
         result = np.empty((len(flat), self._width))
         if result.size:
-            function = self.function if len(flat) == 1 else self.function.map(len(flat))
-            buffer, run = function.buffer()
+            buffer, run = self._mapped(len(flat)).buffer()
             buffer.set_arg(0, memoryview(flat))  # type: ignore[arg-type]
             buffer.set_res(0, memoryview(result))  # type: ignore[arg-type]
             run()

@@ -38,6 +38,8 @@ class Symbolic:
         self.sign = -1.0 if d.objective and d.objective.maximize else 1.0
         self.cost = self.sign * e.objective
         self.path, self.end, self.lower, self.upper = e.path, e.end, e.lower, e.upper
+        # Whether time enters other than through tables, which end.
+        self.timed = any(trees.contains(tree, "t") for _, tree in d.formulas())
         self._made: dict[Hashable, Any] = {}
 
         # Relevant states bear on the cost or a constraint. Those that are only summed up are quadratures.

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epiarc.checking.arcs import FREE, LOWER, UPPER, Mode, holders
-from epiarc.modelling.system import System
+from epiarc.modelling.system import HIGHEST_ORDER, System
 from epiarc.solving.scaling import Scaling
 from epiarc.solving.sketch import Sketch
 from epiarc.solving.structure import Structure, Touch, has_bound
@@ -147,7 +147,9 @@ class _Reader:
             for first, last in _runs(_bridged(self.touching[:, c], min(order, 2))):
                 # Between two nodes, a touch shows on both.
                 linear = np.any((self.sides[first:last] == FREE) & np.array(self.affine, dtype=bool))
-                riding[first:last, c] = order < 2 or (order == 2 and (linear or last - first > _BLUR))
+                riding[first:last, c] = (
+                    order < 2 or (order == 2 and linear) or (order < HIGHEST_ORDER and last - first > order)
+                )
         found = []
         for sides, active, leverage in zip(self.sides.tolist(), riding, self.leverage, strict=True):
             held = holders(Mode(tuple(sides), tuple(np.flatnonzero(active).tolist())), leverage, self.affine)

@@ -28,7 +28,8 @@ from epiarc.solving.sketch import law_of
 from epiarc.solving.structure import Structure, rest_mode
 from epiarc.solving.track import Track
 
-_MOST_SOLVES = 30
+_MOST_SOLVES = 40
+_MOST_SPLITS = 8
 _MOST_INTERVALS = 400
 _ANCHORS = (1.0, 1e-2, 1e-4, 1e-5)
 _FIRST_TERMS, _MOST_TERMS = 4, 19
@@ -72,7 +73,7 @@ class Refiner:
 
     def candidates(self, most: int = _MOST_SOLVES) -> Iterator[Candidate]:
         """Each policy that was good enough to be checked. It ends at an optimum, or when nothing more helps."""
-        splits, mismatch_before = 0, np.inf
+        splits, error_before = 0, np.inf
         for _ in range(most + len(self.system.model.knots) // 4):
             try:
                 nodes, solved = self._solve_steadily()
@@ -85,16 +86,17 @@ class Refiner:
             contacts = find_contacts(run, TOLERANCE)
             mismatch = self._mismatch(run)
             self.optimizer.note(f"replay: mismatch {mismatch:.1e}, breach {contacts.violation:.1e}")
-            if self._adopt(mend_breach(self.structure, run, contacts, max(TOLERANCE, 30 * mismatch)), run):
+            # A breach that the mesh's own error could explain is not yet a sign of a missing arc.
+            explained = max(TOLERANCE, 30 * mismatch, 10 * self._roughness(solved)[1].max())
+            if self._adopt(mend_breach(self.structure, run, contacts, min(explained, 0.5 * GUARD)), run):
                 continue
             if self._adopt(mend_flat(self.structure, run, contacts), run) or self._lengthen(run):
                 continue
             # A finer mesh cannot beat the precision of the backend, so it is tried only while it helps.
-            rough = mismatch > self.optimizer.tolerance and (
-                mismatch < 0.3 * mismatch_before or mismatch > 1e-7
-            )
-            if rough and splits < 6 and self._split(solved):
-                splits, mismatch_before = splits + 1, mismatch
+            error = max(mismatch, max(contacts.violation, contacts.drift) / 20)
+            rough = error > self.optimizer.tolerance and (error < 0.3 * error_before or error > 4e-8)
+            if rough and splits < _MOST_SPLITS and self._split(solved):
+                splits, error_before = splits + 1, error
                 continue
             verdict = judge(run, contacts)
             self.optimizer.note(str(verdict.report))
@@ -103,7 +105,7 @@ class Refiner:
             self.trouble += [peak.time for peak in contacts.peaks if peak.height > TOLERANCE]
             if verdict.report.holds or not self._improve(verdict, solved):
                 return
-            mismatch_before = np.inf
+            error_before = np.inf
 
     def _solve_steadily(self) -> tuple[list[Node], Solved]:
         """If the optimiser loses its way, lead it there in steps, with the phases anchored ever more lightly."""
@@ -203,7 +205,8 @@ class Refiner:
         if worst < min(1e3 * roughness, 0.05) and self.retries < 3 and self._split(solved):
             self.retries += 1
             return True
-        return self._adopt(mend_signs(self.structure, verdict), verdict.run)
+        mended = mend_breach(self.structure, verdict.run, verdict.contacts, TOLERANCE)
+        return self._adopt(mend_signs(mended, verdict) if mended == self.structure else mended, verdict.run)
 
     def _roughness(self, solved: Solved) -> tuple[Array, Array]:
         """The last terms of the states' and of the controls' series on each interval, in scaled units."""
