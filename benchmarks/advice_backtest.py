@@ -1,7 +1,7 @@
 """The 7-day forecast of `advise` on a file of real counts, beside "the same as last week".
 
-On every seventh day from day 28, the first being day 0, the adviser is given the rows so far and no others. The
-error is that of log(1 + positives in the next 7 days).
+On every seventh day from day 28, the first being day 0, the adviser is given the rows so far and no others.
+The error is that of log(1 + positives in the next 7 days).
 
     python benchmarks/advice_backtest.py FILE --population N [--column positives=HEADER ...] [--days 400]
 """

@@ -1,7 +1,7 @@
 """How often the intervals of `advise` cover the truth, on counts from `simulate`.
 
-Each run has its own beta, of which the adviser is told nothing, and is stopped on a few random days on which at
-least 10 infections are undetected. One setting takes about a minute: python benchmarks/advice_coverage.py
+Each run has its own beta, of which the adviser is told nothing, and is stopped on a few random days on which
+at least 10 infections are undetected. One setting takes about two minutes.
 """
 
 import argparse

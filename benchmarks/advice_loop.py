@@ -1,7 +1,7 @@
 """Epidemics that follow the advice every day: how many stay under the cap, and for how many tests.
 
-The adviser sees only the counts and is not told beta. The epidemic is a chain of binomial draws written here, ten
-steps a day, so that it shares nothing with the adviser. 20 runs take about a minute and a half.
+The adviser sees only the counts and is not told beta. The epidemic is a chain of binomial draws written here,
+ten steps a day, so that it shares nothing with the adviser. 20 runs take about a minute and a half.
 """
 
 import argparse
@@ -37,11 +37,11 @@ def one_day(x: list[int], theta: float, beta: float, random: np.random.Generator
 
 
 def one_run(epidemic: Epidemic, days: int, beta: float, seed: int) -> tuple[int, float, float]:
-    """The peak, the tests per person, and the share of days on which the adviser called the cap out of reach."""
+    """The peak, the tests per person, and the share of days on which the cap was called out of reach."""
     random = np.random.default_rng(seed)
     columns = {name: np.zeros(days) for name in ("tests", "positives", "active", "serology_positives")}
     columns["serology_tests"] = np.full(days, PEOPLE / 14)
-    counts = Counts(date(2021, 1, 1), columns, 0.0, np.zeros(days, dtype=bool), {}, ())
+    counts = Counts(date(2021, 1, 1), columns, 0.0, *np.zeros((2, days), dtype=bool), {}, ())
     x, peak, alarms, tracker = [PEOPLE - 50, 50, 0, 0], 0, 0, None
     for day in range(days):
         if day >= FIRST_ADVICE:
@@ -72,9 +72,9 @@ def main() -> None:
     results = [one_run(epidemic, given.days, given.beta, given.seed + run) for run in range(given.runs)]
     peaks, tests, alarms = np.array(results).T
     print(
-        f"{np.sum(peaks <= Campus().i_max * PEOPLE)} of {given.runs} runs held the cap; peak median {np.median(peaks):.0f}, "
-        f"highest {peaks.max():.0f}; {tests.mean():.1f} tests per person in {given.days} days; "
-        f"the cap was called out of reach on {alarms.mean():.1%} of days"
+        f"{np.sum(peaks <= Campus().i_max * PEOPLE)} of {given.runs} runs held the cap; peak median "
+        f"{np.median(peaks):.0f}, highest {peaks.max():.0f}; {tests.mean():.1f} tests per person in "
+        f"{given.days} days; the cap was called out of reach on {alarms.mean():.1%} of days"
     )
 
 

@@ -37,7 +37,7 @@ def waves(years: int) -> pd.DataFrame:
 
 
 def timed(jobs: dict[str, Callable[[], object]], repeats: int) -> dict[str, tuple[float, float]]:
-    """The median wall and processor seconds of each job, taken in turns after one round that fills the caches."""
+    """Median wall and processor seconds of each job, taken in turns after a round that fills the caches."""
     seconds: dict[str, list[tuple[float, float]]] = {name: [] for name in jobs}
     for _ in range(repeats + 1):
         for name, job in jobs.items():
@@ -70,7 +70,8 @@ def main() -> None:
         solve, ours = timed(jobs, repeats).values()
     for k, clock in enumerate(("wall", "processor")):
         print(
-            f"{clock}: advise on five years {ours[k]:.2f} s, solve {solve[k]:.2f} s, ratio {ours[k] / solve[k]:.2f}"
+            f"{clock}: advise on five years {ours[k]:.2f} s, solve {solve[k]:.2f} s, ratio "
+            f"{ours[k] / solve[k]:.2f}"
         )
     for years, (wall, cpu) in timed({str(years): library(years) for years in (1, 5, 10, 20)}, 1).items():
         print(f"{years:>2} years in the library: {wall:.2f} s wall, {cpu:.2f} s processor")

@@ -21,7 +21,8 @@ def choose_column(
     """The one candidate, or the one of which all others are copies or running totals."""
     if not values:
         raise InputError(
-            f"No column is recognised as {role}. Name it with --column {role}=HEADER. The file has: {_listed(header)}."
+            f"No column is recognised as {role}. Name it with --column {role}=HEADER. The file has: "
+            f"{_listed(header)}."
         )
     order = np.argsort([day.toordinal() for day in days], kind="stable")
     columns = {place: np.array(column)[order] for place, column in values.items()}

@@ -120,8 +120,8 @@ def _refuse_half_converted(cells: Sequence[tuple[int, Cell]], options: Sequence[
         and all(cell.day <= 12 for _, cell in converted)
     ):
         raise InputError(
-            f"Line {converted[0][0]}: the spreadsheet turned only some dates from text into dates, and seems to "
-            "have swapped their day and month. Use the file it was imported from."
+            f"Line {converted[0][0]}: the spreadsheet turned only some dates from text into dates, and "
+            "seems to have swapped their day and month. Use the file it was imported from."
         )
 
 

@@ -10,8 +10,8 @@ DATE_PARTS = ("year", "month", "day")
 
 # Words that say how a column is counted, but not what it counts.
 _FILLERS = re.compile(
-    r"\b(new|newly|daily|total|totals|cumulative|cumul|cum|running|number|num|no|nr|n|of|count|counts|per day|"
-    r"to date|today|increase|reported|all|covid 19|covid19|covid|people|persons)\b"
+    r"\b(new|newly|daily|total|totals|cumulative|cumul|cum|running|number|num|no|nr|n|of|count|counts|"
+    r"per day|to date|today|increase|reported|all|covid 19|covid19|covid|people|persons)\b"
 )
 _MOLECULAR = r"((rt )?q?pcr |molecular |viral |naat )?"
 _SEROLOGY = r"(serology|serological|serologic|sero|antibody|antibodies)"
@@ -20,13 +20,15 @@ _NAMES = {
     "date": r"((report|reporting|test|testing|specimen|sample|collection|result) )?dates?"
     r"( (report|test|rep|collected))?|day|datetime|timestamp|time stamp|as of date",
     "tests": rf"{_MOLECULAR}(tests?|tested|swabs|samples|specimens)( tested| pcr)?{_DONE}|pcr",
-    "positives": rf"{_MOLECULAR}(positives?( (pcr )?(tests?|cases?|results?))?|pos|(tests?|tested) positives?|"
+    "positives": rf"{_MOLECULAR}(positives?( (pcr )?(tests?|cases?|results?))?|pos|"
+    r"(tests?|tested) positives?|"
     r"(confirmed |detected )?(cases?|infections)|confirmed|cases confirmed|detected|detections)( pcr)?",
     "active": r"(currently |current )?(active|isolated|in isolation)( cases?| infections)?|"
     r"current (cases|positives)|currently (infected|positive)",
     "recovered": r"(recovered|recoveries)( cases?)?",
     "serology_tests": rf"{_SEROLOGY}( tests?| tested)?{_DONE}|tests? {_SEROLOGY}",
-    "serology_positives": rf"{_SEROLOGY} ?(tests? )?(positives?|pos)( tests?)?|positives? {_SEROLOGY}( tests?)?",
+    "serology_positives": rf"{_SEROLOGY} ?(tests? )?(positives?|pos)( tests?)?|"
+    rf"positives? {_SEROLOGY}( tests?)?",
     "year": r"year|yr|yyyy",
     "month": r"month|mon|mm",
     "day": r"day|dd|day month",

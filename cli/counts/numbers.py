@@ -70,7 +70,8 @@ def decimal_mark(cells: Iterable[tuple[int, Cell]], separator: str) -> tuple[str
     if points and commas:
         (first, point), (second, comma) = points[0], commas[0]
         raise InputError(
-            f"Line {first} has {point!r} but line {second} has {comma!r}: the decimal marks differ. Write them alike."
+            f"Line {first} has {point!r} but line {second} has {comma!r}: the decimal marks differ. Write "
+            "them alike."
         )
     either = [
         (line, text) for line, text, point, comma in readings if point is not None and comma is not None
@@ -86,8 +87,8 @@ def decimal_mark(cells: Iterable[tuple[int, Cell]], separator: str) -> tuple[str
         return ".", []
     if not uniform or separator == "," or all(other.endswith("000") for _, other in either):
         raise InputError(
-            f"Line {line}: {text!r} could have a thousands separator or a decimal mark. Say which mark is the "
-            "decimal one with --decimal point or --decimal comma."
+            f"Line {line}: {text!r} could have a thousands separator or a decimal mark. Say which mark is "
+            "the decimal one with --decimal point or --decimal comma."
         )
     decimal, other = (".", "comma") if mark == "," else (",", "point")
     whole = text.replace(mark, "")

@@ -99,7 +99,8 @@ def _date_columns(header: Sequence[str], found: Mapping[str, list[int]], rows: S
     )
     if not fitting:
         raise InputError(
-            "No column holds dates. Name it with --column date=HEADER, or its parts with year=, month= and day=."
+            "No column holds dates. Name it with --column date=HEADER, or its parts with year=, month= and "
+            "day=."
         )
     if any(
         dates.readings(cells[place]) != dates.readings(cells[fitting[0]])
@@ -158,7 +159,8 @@ def _values(name: str, rows: Sequence[Row], place: int, decimal: str) -> list[fl
     for line, cells in rows:
         if (value := numbers.number(cells[place], decimal)) is None:
             raise InputError(
-                f"Line {line}: {str(cells[place])[:60]!r} under {name!r} is not a count. Correct it, or leave the cell empty."
+                f"Line {line}: {str(cells[place])[:60]!r} under {name!r} is not a count. Correct it, or "
+                "leave the cell empty."
             )
         values.append(value)
     return values

@@ -6,6 +6,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
@@ -52,10 +53,11 @@ def _from_text(text: str, path: Path, score: Score) -> Sheet:
     declared = re.match(r'"?sep=(.)', head, re.IGNORECASE)
 
     def merit(separator: str) -> tuple[int, int]:
-        try:
-            return _header(list(islice(_text_rows(head, separator, path), _TITLE_LINES)), score)[1]
-        except InputError:
-            return (-1, 0)
+        rows: list[Row] = []
+        # A fault further down is reported when the rows are read for good.
+        with suppress(InputError):
+            rows.extend(islice(_text_rows(head, separator, path), _TITLE_LINES))
+        return _header(rows, score)[1]
 
     separator = declared[1] if declared else max(_SEPARATORS, key=merit)
     return _below_header(_text_rows(text, separator, path), path, score, separator)
@@ -104,7 +106,8 @@ def _from_workbook(data: bytes, path: Path, score: Score, wanted: str | None) ->
             raise InputError(f"{path} is empty.")
         if len(names) > 1:
             raise InputError(
-                f"{path} has several sheets that may hold the counts: {', '.join(map(repr, names))}. Choose one with --sheet."
+                f"{path} has several sheets that may hold the counts: {', '.join(map(repr, names))}. Choose "
+                "one with --sheet."
             )
     return _below_header(_sheet_rows(sheets[names[0]], path), path, score)
 

@@ -34,7 +34,7 @@ class Forecast:
 
 @dataclass(frozen=True)
 class SerologyGain:
-    """The widths that the intervals of the susceptible share and of transmission would have after a baseline."""
+    """How wide the intervals of the susceptible share and of transmission would be after a baseline."""
 
     tests_per_day: int
     days: int
@@ -74,6 +74,7 @@ class Advice:
     history: pd.DataFrame = field(repr=False)
     _outlook: pd.DataFrame = field(repr=False)
     _problem: Problem = field(repr=False)
+    _cap: str = field(repr=False)
     _unknown: str = field(repr=False)
 
     def summary(self) -> dict[str, Any]:
@@ -99,9 +100,9 @@ class Advice:
         """Write one self-contained HTML page."""
         from epiarc.advising.report import report_page
 
-        report_page(self, self._problem, self._unknown).save(path)
+        report_page(self, self._problem, self._unknown, self._cap).save(path)
 
     def __str__(self) -> str:
         from epiarc.advising.report import report_text
 
-        return report_text(self, self._unknown)
+        return report_text(self, self._unknown, self._cap)

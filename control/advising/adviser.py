@@ -18,6 +18,7 @@ from epiarc.advising.forecast import future_positives
 from epiarc.advising.history import as_frame, follow
 from epiarc.advising.serology import baseline_precision, checked_surveys
 from epiarc.advising.tracker import Tracker
+from epiarc.advising.wording import people
 from epiarc.errors import InputError
 from epiarc.kernels.census import LARGEST_POPULATION, whole_number
 from epiarc.modelling.model import Array
@@ -27,7 +28,8 @@ Surveys = Iterable[tuple[date | str, float, float]]
 
 _WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 _OUTLOOK_DAYS = 14
-# The baseline of serology whose gain is reported. Its precision comes from the number of tests, not the share.
+# The baseline of serology whose gain is reported. Its precision comes from the number of tests, not the
+# share.
 _BASELINE_DAYS, _BASELINE_TESTS = 14, 500
 
 
@@ -47,8 +49,8 @@ def advise(
     `counts` has the columns `date`, `tests` and `positives`, and may have `active`, `recovered`,
     `serology_tests` and `serology_positives`. `cumulative` says by name which are running totals, where that
     should not be judged from the values. Rows after `until` are left out. A serosurvey is a date, the number
-    positive and the number tested. `unknown` names the problem's transmission rate, and `risk` is the accepted
-    chance of going over its cap.
+    positive and the number tested. `unknown` names the problem's transmission rate, and `risk` is the
+    accepted chance of going over its cap.
     """
     population = whole_number("population", population, 1, LARGEST_POPULATION)
     clean = daily_counts(counts, population, until, cumulative)
@@ -95,6 +97,7 @@ def advise_on(
     gain, blind = _blind_spot(tracker, belief, central, widened)
     pattern = np.exp(history.mean[-1, tracker.bank.slots.weekdays])
     frame = as_frame(tracker, history)
+    bound = frame["cap"].iloc[-1]
     days = pd.date_range(counts.day(len(counts)), periods=_OUTLOOK_DAYS)
     return Advice(
         date=counts.day(len(counts) - 1),
@@ -126,7 +129,10 @@ def advise_on(
         _outlook=pd.DataFrame(
             np.quantile(ahead, [0.05, 0.5, 0.95], axis=0).T, days, ["low", "median", "high"]
         ),
-        _problem=problem,
+        _problem=tracker.problem_now(),
+        _cap=f"the cap of {people(bound)} people"
+        if epidemic.census.caps[0].people
+        else f"the cap of {bound:.3g}",
         _unknown=unknown,
     )
 
@@ -152,18 +158,18 @@ def _blind_spot(
         return None, []
     name = epidemic.unknown
     warning = (
-        f"Without serology the susceptible share is unobservable while {name} may vary: fewer susceptible people "
-        f"and a higher {name} give the same counts. The estimates of both assume no immunity beyond the problem's "
-        "start and the cases in the counts; their intervals are widened to allow for more."
+        f"Without serology the susceptible share is unobservable while {name} may vary: fewer susceptible "
+        f"people and a higher {name} give the same counts. The estimates of both assume no immunity beyond "
+        "the problem's start and the cases in the counts; their intervals are widened to allow for more."
     )
     if tracker.exhausted is not None:
         return None, [warning]
     tests = max(min(_BASELINE_TESTS, epidemic.population // _BASELINE_DAYS), 1)
     now, then = widths(widened), widths(belief.widened(baseline_precision(tracker, tests * _BASELINE_DAYS)))
     warning += (
-        f" A baseline of {tests:,} random serology tests a day for {_BASELINE_DAYS} days would narrow the susceptible "
-        f"share's interval from {100 * now[0]:.0f} percentage points to about {100 * then[0]:.1f}, and that of {name} "
-        f"from a width of {now[1]:.2f} to about {then[1]:.2f}."
+        f" A baseline of {tests:,} random serology tests a day for {_BASELINE_DAYS} days would narrow the "
+        f"susceptible share's interval from {100 * now[0]:.0f} percentage points to about "
+        f"{100 * then[0]:.1f}, and that of {name} from a width of {now[1]:.2f} to about {then[1]:.2f}."
     )
     return SerologyGain(tests, _BASELINE_DAYS, *then), [warning]
 
@@ -174,9 +180,10 @@ def _assumptions(epidemic: Epidemic) -> str:
     infectious = slopes[np.ix_(a.infections, a.active)].any()
     waning = (flows[a.susceptible] > 0)[:, (flows[a.immune + a.recovered + a.infected] < 0).any(axis=0)].any()
     return (
-        f"The model assumes that people mix {'evenly' if len(a.susceptible) == 1 else 'as its groups do'}, that tests go to "
-        f"people at random, and that those found {'may still infect others' if infectious else 'isolate and infect nobody'}. "
-        f"Immunity {'wanes at a known rate' if waning else 'lasts'}, and the rates of recovery and detection are taken "
-        "as known, so the intervals do not cover errors in them. Transmission is estimated from the counts and "
-        "assumed to change only slowly from here."
+        f"The model assumes that people mix {'evenly' if len(a.susceptible) == 1 else 'as its groups do'}, "
+        "that tests go to people at random, and that those found "
+        f"{'may still infect others' if infectious else 'isolate and infect nobody'}. Immunity "
+        f"{'wanes at a known rate' if waning else 'lasts'}, and the rates of recovery and detection are "
+        "taken as known, so the intervals do not cover errors in them. Transmission is estimated from the "
+        "counts and assumed to change only slowly from here."
     )

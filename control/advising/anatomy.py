@@ -67,7 +67,8 @@ def anatomy_of(model: Model, transmission: str) -> Anatomy:
     counted = roles(d)
     if not infected:
         raise InputError(
-            f"In {d.name}, {transmission} must set the rate of a flow into an undetected, infectious compartment."
+            f"In {d.name}, {transmission} must set the rate of a flow into an undetected, infectious "
+            "compartment."
         )
     if not counted.tests:
         raise InputError(

@@ -4,11 +4,13 @@ from itertools import product
 
 import numpy as np
 
+from epiarc.advising.counts import Counts
 from epiarc.advising.epidemic import Epidemic
 from epiarc.modelling.model import Array
 
 # How the logarithm of transmission moves in a day: the size of its random step, and the share of the way that
-# it is pulled toward a reproduction number of 1, as people take more care when cases rise and less when they fall.
+# it is pulled toward a reproduction number of 1, as people take more care when cases rise and less when
+# they fall.
 REGIMES = ((0.005, 0.0), (0.02, 0.0), (0.06, 0.02), (0.12, 0.05), (0.25, 0.12))
 # The scatter of the logarithm of a day's report. A further share of it lingers for some days.
 NOISES = (0.0, 0.05, 0.12, 0.3, 0.7)
@@ -62,31 +64,33 @@ class Bank:
     def __len__(self) -> int:
         return len(self.noise)
 
-    def distortion(self, vectors: Array, weekday: int, volumes: Array) -> tuple[Array, Array]:
+    def distortion(self, vectors: Array, weekday: int, week: Array) -> tuple[Array, Array]:
         """The logarithm of reported over true positives, and its derivatives by the slots from `lapse` on.
 
-        `volumes` are the logarithms of the latest tests on each weekday. The pattern moves reports between
-        days and leaves the week's total alone.
+        `week` is a row of `weeks`. The pattern moves reports between days and leaves the week's total alone.
         """
-        slots = self.slots
+        slots, (volumes, parts) = self.slots, week
         pattern = vectors[:, slots.weekdays] + vectors[:, slots.elasticity, None] * volumes
-        shares = np.exp(pattern)
+        shares = np.exp(pattern) * parts
         total = shares.sum(axis=1)
         slopes = np.ones((len(vectors), 9))
         slopes[:, 2:] = -shares / total[:, None]
         slopes[:, 2 + weekday] += 1
         slopes[:, 1] = slopes[:, 2:] @ volumes
-        return vectors[:, slots.lapse] + pattern[:, weekday] - np.log(total / 7), slopes
+        return vectors[:, slots.lapse] + pattern[:, weekday] - np.log(total), slopes
 
 
-def volumes_by_day(tests: Array, first_weekday: int) -> Array:
-    """For each day, the logarithms of the latest tests on each weekday about their mean.
+def weeks(counts: Counts, detection: Array) -> Array:
+    """For each day, two rows about its latest Monday to Sunday, given each day's rate of detection.
 
-    They are softened, so that a day without any stays finite.
+    The first has the logarithms of the tests about their mean, softened to stay finite on a day without any.
+    The second has each day's part of the week's true positives, or zero if it has no reports.
     """
-    days = np.arange(len(tests))[:, None]
-    latest = days - (first_weekday + days - np.arange(7)) % 7
-    week = np.where(latest < 0, tests[:7].mean(), tests[latest.clip(0)])
-    usual = week.mean(axis=1, keepdims=True)
-    result: Array = np.log((week + 0.02 * usual + 1) / (1.02 * usual + 1))
-    return result
+    days = np.arange(len(counts))[:, None]
+    latest = days - (counts.start.weekday() + days - np.arange(7)) % 7
+    # The first week stands in for the days before it.
+    latest = np.where(latest < 0, latest + 7, latest).clip(0, len(counts) - 1)
+    tests, finds = counts["tests"][latest], detection[latest] + 1e-9
+    usual = tests.mean(axis=1, keepdims=True)
+    parts = np.where(counts.closed[latest], 1e-6, 1) * finds / finds.sum(axis=1, keepdims=True)
+    return np.stack([np.log((tests + 0.02 * usual + 1) / (1.02 * usual + 1)), parts], axis=1)

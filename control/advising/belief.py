@@ -31,12 +31,17 @@ class Belief:
         self.vectors = tracker.mean[self.members] + offsets - self._along * self._excess[:, None]
 
     def central(self) -> Array:
-        """For each draw the states and then the transmission rate, with earlier immunity just as estimated."""
+        """For each draw the states, then the transmission rate, with earlier immunity just as estimated."""
         return self._natural(self.vectors)
 
     def widened(self, precision: float = 0.0) -> Array:
         """The same with all that is unknown about immunity. `precision` is that of a further measurement."""
-        excess = np.maximum(self._excess / np.sqrt(1 + precision * self._variance), self._least)
+        # A measurement may find much immunity, and its errors then go both ways.
+        excess = (
+            self._excess / np.sqrt(1 + precision * self._variance)
+            if precision
+            else np.maximum(self._excess, self._least)
+        )
         return self._natural(
             self.vectors + self._along * excess[:, None], self._tracker.exhausted is not None
         )
@@ -65,7 +70,7 @@ class Belief:
 
 
 def _square_roots(covariance: Array) -> Array:
-    """Through the correlations, because the slots differ in size by many decades. Some are exactly dependent."""
+    """By way of correlations, as the slots differ in size by decades. Some are exactly dependent."""
     scatter = np.sqrt(np.einsum("kii->ki", covariance).clip(1e-18))
     values, axes = np.linalg.eigh((covariance / scatter[:, :, None] / scatter[:, None]).clip(-1, 1))
     roots: Array = scatter[:, :, None] * (axes * np.sqrt(values.clip(0))[:, None]) @ axes.transpose(0, 2, 1)

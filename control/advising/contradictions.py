@@ -24,7 +24,8 @@ def _targeted_testing(tracker: Tracker, history: History) -> Iterator[str]:
     elasticity = history.mean[-_RECENT_DAYS:, slot].mean()
     if abs(elasticity) > max(0.25, 2 * np.sqrt(history.variance[-_RECENT_DAYS:, slot].mean())):
         signs.append(
-            f"from day to day the positives follow the number of tests {'more' if elasticity > 0 else 'less'} closely than they would"
+            "from day to day the positives follow the number of tests "
+            f"{'more' if elasticity > 0 else 'less'} closely than they would"
         )
     # The finds that the tests account for are those that would be lost without them.
     month = slice(-28, None)
@@ -46,19 +47,21 @@ def _targeted_testing(tracker: Tracker, history: History) -> Iterator[str]:
         )
     if signs:
         yield (
-            f"Testing does not look random. Compared with tests at random, {', and '.join(signs)}. Many cases "
-            "are probably found through symptoms or contacts, so the undetected infections and the advice rest "
-            "on the model's rates of detection, and may be further off than the intervals show. "
-            "The advice is about random screening only: it is no reason to test fewer of those people."
+            f"Testing does not look random. Compared with tests at random, {', and '.join(signs)}. Many "
+            "cases are probably found through symptoms or contacts, so the undetected infections and the "
+            "advice rest on the model's rates of detection, and may be further off than the intervals "
+            "show. The advice is about random screening only: it is no reason to test fewer of those "
+            "people."
         )
 
 
 def _exhaustion(tracker: Tracker, _: History) -> Iterator[str]:
     if tracker.exhausted is not None:
         yield (
-            f"By {tracker.counts.day(tracker.exhausted)} the model had run out of susceptible people, yet cases "
-            "went on: people are infected more than once, more cases are detected than assumed, or the population "
-            f"is too small. From then on {HELD_SUSCEPTIBLE:.0%} are taken as susceptible; the counts cannot say how many are."
+            f"By {tracker.counts.day(tracker.exhausted)} the model had run out of susceptible people, yet "
+            "cases went on: people are infected more than once, more cases are detected than assumed, or "
+            f"the population is too small. From then on {HELD_SUSCEPTIBLE:.0%} are taken as susceptible; "
+            "the counts cannot say how many are."
         )
 
 
@@ -83,8 +86,8 @@ def _discharges(tracker: Tracker, history: History) -> Iterator[str]:
     if max(expected, reported) > 100 and not expected / 1.5 < reported < expected * 1.5:
         yield (
             f"By the column of {name} cases, {max(reported, 0):,.0f} people left isolation in the last "
-            f"{len(states)} days that it covers, where the model expects {expected:,.0f}. The column may be out "
-            "of date, or the model's rate of recovery wrong."
+            f"{len(states)} days that it covers, where the model expects {expected:,.0f}. The column may be "
+            "out of date, or the model's rate of recovery wrong."
         )
 
 
@@ -102,11 +105,15 @@ def _serology(tracker: Tracker, _: History) -> Iterator[str]:
         )
         yield f"The serology positives were not used, because {lack}."
     elif tested and "serology_tests" not in counts.columns:
-        yield f"The counts have no serology tests, so the problem's own {tracker.epidemic.usual_baseline * tracker.epidemic.population:,.0f} a day were assumed."
+        yield (
+            "The counts have no serology tests, so the problem's own "
+            f"{tracker.epidemic.usual_baseline * tracker.epidemic.population:,.0f} a day were assumed."
+        )
     if abs(tracker.serology_bias) > 0.6:
         yield (
-            f"Serology has lately found {'more' if tracker.serology_bias > 0 else 'fewer'} past infections than the "
-            "positives imply. Its tests may not be random, or the model's rates of detection may be wrong."
+            f"Serology has lately found {'more' if tracker.serology_bias > 0 else 'fewer'} past infections "
+            "than the positives imply. Its tests may not be random, or the model's rates of detection may "
+            "be wrong."
         )
 
 
@@ -115,8 +122,17 @@ def _surprises(tracker: Tracker, history: History) -> Iterator[str]:
     # Little is expected of the first week, so nothing in it is a surprise.
     freaks = (history.freak > 0.95) & (np.arange(len(counts)) >= 7)
     if freaks.any():
-        yield f"The positives of {counts.list_days(freaks)} are far from what the days before led to expect, and were given less weight."
+        yield (
+            f"The positives of {counts.list_days(freaks)} are far from what the days before led to expect, "
+            "and were given less weight."
+        )
     if freaks[-3:].any():
-        yield "One of those days is among the last three. If its count is right, the epidemic has changed by more than the estimate shows."
+        yield (
+            "One of those days is among the last three. If its count is right, the epidemic has changed by "
+            "more than the estimate shows."
+        )
     if (days := np.count_nonzero(~np.isnan(counts["positives"]))) < _FEW_DAYS:
-        yield f"With only {days} days of counts, the estimate leans on the problem's own value of {tracker.epidemic.unknown}."
+        yield (
+            f"With only {days} days of counts, the estimate leans on the problem's own value of "
+            f"{tracker.epidemic.unknown}."
+        )

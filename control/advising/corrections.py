@@ -26,8 +26,8 @@ class Daily:
     spread: Mask
 
 
-def from_total(total: Array, report: Report) -> Daily:
-    """Daily counts from a running total."""
+def from_total(total: Array, report: Report, look_ahead: int) -> Daily:
+    """Daily counts from a running total. Its first value is judged by the `look_ahead` days after it."""
     total = without_glitches(total, report)
     known = np.flatnonzero(~np.isnan(total))
     steps, lengths = np.diff(total[known]), np.diff(known)
@@ -39,7 +39,7 @@ def from_total(total: Array, report: Report) -> Daily:
         counts < 0, "the total falls on {days}; the correction was left out and the count taken as unknown"
     )
     counts[counts < 0] = np.nan
-    first, following = total[known[0]], np.nan_to_num(counts[known[0] + 1 : known[0] + 8])
+    first, following = total[known[0]], np.nan_to_num(counts[known[0] + 1 :][:look_ahead])
     # A total that starts with the file begins with one day's count, and otherwise with all that came before.
     if 0 <= first <= 2 * following.max(initial=0):
         counts[known[0]], first = first, 0.0
@@ -83,6 +83,18 @@ def spikes(counts: Array) -> Mask:
     found: Mask = (counts > _SPIKE * (around.max(axis=1) + 3)) & (np.count_nonzero(around, axis=1) >= 4)
     found[-1] = False
     return found
+
+
+def closed_days(tests: Array, positives: Array) -> Mask:
+    """Days without a report that come round each week, in weeks that have reports otherwise."""
+    around = np.nan_to_num(np.pad(positives, 3))
+    busy = sliding_window_view(around, 7).sum(axis=1) >= 20
+    reporting = sliding_window_view(np.pad(~np.isnan(positives), 3), 7).sum(axis=1) >= 2
+    # Zeros may be chance where cases are few.
+    empty = ~(tests > 0) & np.where(np.isnan(positives), reporting, (positives == 0) & busy)
+    weeks = sliding_window_view(np.pad(empty, 14), 29)[:, ::7]
+    closed: Mask = (sliding_window_view(weeks, 3, axis=1).sum(axis=2) == 3).sum(axis=1) > 0
+    return closed
 
 
 def filled(tests: Array) -> Array:

@@ -25,12 +25,14 @@ class Counts:
 
     `recovered` is a running total and `active` a level, both at the end of the day. `earlier` is the number
     of infections found before the start. On `rough` days the tests or positives were filled in.
+    On `closed` days nothing is tested or reported, and cases that come forward are reported on other days.
     """
 
     start: date
     columns: Mapping[str, Array]
     earlier: float
     rough: Mask
+    closed: Mask
     reading: Mapping[str, Mapping[str, str]]
     warnings: tuple[str, ...]
 
@@ -46,7 +48,7 @@ class Counts:
 
     def list_days(self, chosen: Mask) -> str:
         """Some of the days, for a message."""
-        return list_days(map(self.day, np.flatnonzero(chosen)))
+        return list_days(map(self.day, np.flatnonzero(chosen).tolist()))
 
 
 def weekly_mean(values: Array) -> Array:
@@ -84,11 +86,11 @@ def daily_counts(
     report("Gaps", absent, "there are no counts for {days}")
     for name, values in columns.items():
         report(name, np.isnan(values) & ~absent, "no value on {days}")
-    clean, earlier, rough = _repaired(columns, totals, report)
+    clean, earlier, rough, closed = _repaired(columns, totals, report)
     _check_plausible(clean, totals, population, start)
     kinds = {name: "cumulative" if total else "daily" for name, total in totals.items()}
     reading = {name: {"column": names[name], "kind": kinds.get(name, "level")} for name in columns}
-    return Counts(start, clean, earlier, rough, reading, tuple(warnings))
+    return Counts(start, clean, earlier, rough, closed, reading, tuple(warnings))
 
 
 def _reported_days(
@@ -126,7 +128,7 @@ def _reported_days(
 
 def _repaired(
     columns: Mapping[str, Array], totals: Mapping[str, bool], report: Callable[[str, Mask, str], None]
-) -> tuple[dict[str, Array], float, Mask]:
+) -> tuple[dict[str, Array], float, Mask, Mask]:
     clean, earlier = {}, 0.0
     rough = np.zeros(len(columns["tests"]), dtype=bool)
     for name, values in columns.items():
@@ -143,7 +145,13 @@ def _repaired(
                 )
             clean[name] = values if totals[name] else np.nancumsum(values)
         else:
-            daily = (corrections.from_total if totals[name] else corrections.from_daily)(values, tell)
+            # Positives grow fast, so only their first week can tell. Tests may pause for weeks.
+            look_ahead = 28 if name.endswith("tests") else 7
+            daily = (
+                corrections.from_total(values, tell, look_ahead)
+                if totals[name]
+                else corrections.from_daily(values, tell)
+            )
             clean[name] = daily.counts
             earlier += daily.earlier if name.endswith("positives") else 0
             rough |= daily.spread & (name in REQUIRED)
@@ -158,12 +166,16 @@ def _repaired(
                     each, lone, "far above the weeks around it on {days}; left out as a glitch or a backlog"
                 )
                 clean[each] = np.where(lone, np.nan, clean[each])
+    closed = corrections.closed_days(clean["tests"], clean["positives"])
+    report("Weekly pauses", closed, "{days} were taken as days without tests, whose cases are reported later")
+    for name in clean.keys() - {"active", "recovered"}:
+        clean[name] = np.where(closed & np.isnan(clean[name]), 0, clean[name])
     for name in [name for name in clean if name.endswith("tests")]:
         if np.isnan(clean[name]).all():
             raise InputError(f"No day has a usable number of {name}.")
         rough |= np.isnan(clean[name]) & (name in REQUIRED)
         clean[name] = corrections.filled(clean[name])
-    return clean, earlier, rough
+    return clean, earlier, rough, closed
 
 
 def _raised(counts: Array) -> Mask:

@@ -12,6 +12,7 @@ from epiarc.modelling.model import Array
 from epiarc.policies.braking import Braking, derived_margin
 from epiarc.policies.lever import Lever
 
+OUT_OF_REACH = "The cap cannot be held"
 # The risk is that of going over the cap within this many days.
 RISK_DAYS = 90
 # Tests per person per day: the capacity where none is declared, and the most that is ever proposed.
@@ -38,9 +39,7 @@ class Decision:
         if self.held:
             return []
         remedy = f"{self.needed:,} would do" if self.needed else "no capacity would do"
-        return [
-            f"The cap cannot be held at this risk with a capacity of {self.capacity:,} tests a day; {remedy}."
-        ]
+        return [f"{OUT_OF_REACH} at this risk with a capacity of {self.capacity:,} tests a day; {remedy}."]
 
 
 class _Capacity(Lever):
@@ -62,11 +61,7 @@ class _Capacity(Lever):
 def decide(tracker: Tracker, draws: Array, risk: float) -> Decision:
     """`draws` hold the states and then the transmission rate. Serology goes on as in the last week."""
     epidemic, day = tracker.epidemic, tracker.day + 1
-    problem, baseline, people = epidemic.problem, epidemic.anatomy.baseline, epidemic.population
-    if baseline is not None:
-        problem = problem.replace(
-            **{list(problem.parameters)[baseline]: float(tracker.weekly[tracker.day, 3 + baseline])}
-        )
+    problem, people = tracker.problem_now(), epidemic.population
     drift = min(float(tracker.weights @ tracker.bank.drift), _MOST_DRIFT)
     dynamics = Dynamics(problem, people, (epidemic.unknown,), drift)
     mean, covariance = draws.mean(axis=0)[:, None], np.cov(draws.T)[..., None]

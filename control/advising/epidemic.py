@@ -69,7 +69,7 @@ class Epidemic:
 
     def states(self, points: Array) -> Array:
         """The model's own states."""
-        x = points[..., : self.contact].copy()
+        x: Array = points[..., : self.contact].copy()
         x[..., self.anatomy.infected] = np.exp(x[..., self.anatomy.infected])
         x[..., self.main] -= x[..., self.others].sum(axis=-1)
         return x
@@ -101,10 +101,17 @@ class Epidemic:
         radius: Array = np.abs(np.linalg.eigvals(new @ np.linalg.inv(leaving))).max(axis=-1)
         return radius
 
+    def detection(self, conditions: Array) -> Array:
+        """The rates at which the undetected compartments turn into positives, added up."""
+        flows = self.linearised(self.initial, 0.0, conditions)[1]
+        rates: Array = flows[..., self.anatomy.positives, :][..., self.anatomy.infected].sum(axis=(-1, -2))
+        return rates
+
     def balance(self, conditions: Array) -> Array:
         """The `contact` at which each case infects one other."""
         contact = self.usual_rate * self.initial[self.anatomy.susceptible].sum()
-        return np.log(contact / self.reproduction(self.initial, self.usual_rate, conditions))
+        balanced: Array = np.log(contact / self.reproduction(self.initial, self.usual_rate, conditions))
+        return balanced
 
     def capped(self, states: Array, conditions: Array) -> tuple[Array, Array]:
         """The quantity under the first cap and its bound, in people if it is made of compartments."""
@@ -140,7 +147,10 @@ class Epidemic:
         left = ca.fmax(x[self.main] - ca.sum1(x[self.others]), FEWEST_SUSCEPTIBLE * self.whole)
         x[self.main] = held
         p = ca.SX(conditions[3:])
-        p[a.transmission] = ca.exp(point[self.contact]) / ca.sum1(x[a.susceptible])
+        # Far-fetched points, with many infected and next to none susceptible, must not outrun the steps
+        # below.
+        pool = ca.fmax(ca.sum1(x[a.susceptible]), ca.exp(point[self.contact]) * ca.sum1(x[a.infected]))
+        p[a.transmission] = ca.exp(point[self.contact]) / pool
 
         def slope(t: ca.SX, y: ca.SX) -> ca.SX:
             now = ca.SX(y[:n])

@@ -8,7 +8,6 @@ from epiarc.advising.counts import weekly_mean
 from epiarc.advising.tracker import Tracker
 from epiarc.modelling.model import Array
 
-
 # Where transmission is restless, a trend is as often reversed as continued. Forecasts do better for leaning
 # this far toward last week's level.
 _CAUTION = 0.3
@@ -26,14 +25,11 @@ def future_positives(
         end + np.arange(days, dtype=float), week, counts["serology_tests"][same_weekday]
     )
     weekdays = (counts.start.weekday() + end + np.arange(days)) % 7
-    pattern = tracker.volumes[end - 1]
     effort = np.exp(_change_in_testing(counts["tests"][:end]) * random.standard_normal(draws).clip(-2, 2))
-    vectors, noise, renewal = vectors.copy(), bank.noise[members], np.sqrt(bank.renewal[members])
+    noise, renewal = bank.noise[members], np.sqrt(bank.renewal[members])
     pull, means = bank.pull[members], np.empty((draws, days))
     for day in range(days):
-        vectors[:, epidemic.anatomy.infected] = vectors[:, epidemic.anatomy.infected].clip(
-            None, np.log(epidemic.whole / 2)
-        )
+        vectors = vectors.clip(tracker.lowest, tracker.highest)
         inputs = np.column_stack([vectors[:, :n], np.tile(ahead[day], (draws, 1))])
         inputs[:, n + 1] = np.minimum(inputs[:, n + 1] * effort, tracker.conditions[:end, 1].max())
         inputs[:, n + 2] = tracker.exhausted is None
@@ -43,8 +39,9 @@ def future_positives(
         vectors = vectors * bank.persistence + renewal * random.standard_normal(vectors.shape)
         freak = random.random(draws) < bank.freak_chance[members]
         scatter = np.sqrt(noise**2 + FREAK_VARIANCE * freak) * random.standard_normal(draws) - noise**2 / 2
-        level = vectors[:, n] + bank.distortion(vectors, weekdays[day], pattern)[0] + scatter
+        level = vectors[:, n] + bank.distortion(vectors, weekdays[day], tracker.weeks[end - 1])[0] + scatter
         means[:, day] = np.exp(np.fmin(level, np.log(epidemic.population)))
+    means[:, counts.closed[same_weekday]] = 0
     last_week, next_week = 7 * weekly_mean(counts["positives"][:end])[-1], np.median(means[:, :7].sum(axis=1))
     if np.isfinite(last_week):
         means *= ((last_week + 1) / (next_week + 1)) ** (_CAUTION * np.mean(pull > 0))

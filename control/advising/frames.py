@@ -59,7 +59,9 @@ def by_day(frame: pd.DataFrame) -> tuple[date, dict[str, Array], dict[str, list[
     _check_calendar(days)
     start = min(days)
     calendar = np.full(((max(days) - start).days + 1, len(numbers)), np.nan)
-    seen, same, differing = set(), [], []
+    seen: set[date] = set()
+    same: list[date] = []
+    differing: list[date] = []
     for day, row in zip(days, table, strict=True):
         kept = calendar[(day - start).days]
         if day in seen:

@@ -15,7 +15,7 @@ _Z95 = 1.96
 
 @dataclass(frozen=True)
 class History:
-    """A row for each day: the mean and variance of the vector over all hypotheses, and the day's surprises."""
+    """A row for each day: the vector's mean and variance over all hypotheses, and the day's surprises."""
 
     mean: Array
     variance: Array

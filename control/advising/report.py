@@ -4,6 +4,7 @@ from datetime import timedelta
 from typing import TYPE_CHECKING
 
 from epiarc.advising.advice import Advice, Interval
+from epiarc.advising.decision import OUT_OF_REACH
 from epiarc.advising.wording import people, percent
 from epiarc.modelling import trees
 from epiarc.modelling.problem import Problem, declaration_of
@@ -14,26 +15,26 @@ if TYPE_CHECKING:
 _HEADER = ("", "Estimate", "95% interval")
 
 
-def report_text(advice: Advice, unknown: str) -> str:
+def report_text(advice: Advice, unknown: str, cap: str) -> str:
     """All but the warnings."""
     rows = [_HEADER, *_estimates(advice, unknown)]
     first, second = (max(len(row[k]) for row in rows) for k in (0, 1))
     table = "\n".join(f"  {name:{first}}   {mean:>{second}}   {span}" for name, mean, span in rows)
     closing = f"{_reading(advice)} {_noise(advice)}"
     return "\n\n".join(
-        [f"{_headline(advice)} {_level(advice)}", table, _forecast(advice), closing, advice.assumptions]
+        [f"{_headline(advice, cap)} {_level(advice)}", table, _forecast(advice), closing, advice.assumptions]
     )
 
 
-def report_page(advice: Advice, problem: Problem, unknown: str) -> "Page":
+def report_page(advice: Advice, problem: Problem, unknown: str, cap: str) -> "Page":
     """The whole report."""
     from epiarc.plots.page import Page
 
     page = Page(f"Testing advice from the counts up to {advice.date}")
-    page.paragraph(_headline(advice), "lead")
+    page.paragraph(_headline(advice, cap), "lead")
     page.paragraph(_level(advice))
-    if advice.warnings:
-        page.paragraph("Please read the cautions below before acting on this.", "warning")
+    if cautions := [warning for warning in advice.warnings if not warning.startswith(OUT_OF_REACH)]:
+        page.paragraph(cautions[0] + (" More cautions follow below." if cautions[1:] else ""), "warning")
     page.heading("Where the epidemic stands")
     page.table(_HEADER, _estimates(advice, unknown), align="<>>")
     page.paragraph(
@@ -49,9 +50,9 @@ def report_page(advice: Advice, problem: Problem, unknown: str) -> "Page":
     )
     page.heading("Assumptions")
     page.paragraph(advice.assumptions)
-    if advice.warnings:
-        page.heading("Cautions")
-        page.bullets(advice.warnings)
+    if cautions[1:]:
+        page.heading("More cautions")
+        page.bullets(cautions[1:])
     page.heading("Counts and parameters")
     page.paragraph(f"{_reading(advice)} {_noise(advice)}")
     d = declaration_of(problem)
@@ -65,29 +66,29 @@ def report_page(advice: Advice, problem: Problem, unknown: str) -> "Page":
     return page
 
 
-def _headline(advice: Advice) -> str:
+def _headline(advice: Advice, cap: str) -> str:
     day, risk = advice.date + timedelta(days=1), f"{100 * advice.risk:g}%"
     now, bound = advice.history[["capped", "cap"]].iloc[-1]
-    cap = f"the cap of {people(bound) if abs(bound) >= 10 else f'{bound:.3g}'}"
     if advice.cap_held and advice.tests_today:
         return (
-            f"Run {advice.tests_today:,} molecular tests on {day}, of a capacity of {advice.capacity:,}. That is the "
-            f"least that keeps the chance of going over {cap} below {risk}, if you ask again each day."
+            f"Run {advice.tests_today:,} molecular tests on {day}, of a capacity of {advice.capacity:,}. "
+            f"That is the least that keeps the chance of going over {cap} below {risk}, if you ask again "
+            "each day."
         )
     if advice.cap_held:
         return (
-            f"No molecular tests are needed on {day}. The chance of going over {cap} stays below {risk}, if you ask "
-            f"again each day and can run up to {advice.capacity:,} tests when needed."
+            f"No molecular tests are needed on {day}. The chance of going over {cap} stays below {risk}, if "
+            f"you ask again each day and can run up to {advice.capacity:,} tests when needed."
         )
     state = f", which at about {people(now)} is exceeded already," if now > bound else ""
     remedy = (
         f"A capacity of {advice.capacity_needed:,} tests a day would do."
         if advice.capacity_needed
-        else "No capacity would do, not even two tests a day for everyone: it takes less transmission or a higher cap."
+        else "No capacity would do, not even two tests a day each: only less transmission or a higher cap."
     )
     return (
-        f"Run all {advice.capacity:,} molecular tests on {day}. At this capacity {cap}{state} cannot be held with a "
-        f"risk below {risk}. {remedy}"
+        f"Run all {advice.capacity:,} molecular tests on {day}. At this capacity {cap}{state} cannot be "
+        f"held with a risk below {risk}. {remedy}"
     )
 
 
@@ -117,8 +118,8 @@ def _forecast(advice: Advice) -> str:
     forecast, last = advice.forecast, advice.history["positives"].iloc[-7:]
     before = f" The last 7 days had {last.sum():,.0f}." if last.count() == 7 else ""
     return (
-        f"If testing goes on as in the last week, expect {people(forecast.median)} positives in the next 7 days "
-        f"(90% interval: {people(forecast.low)} to {people(forecast.high)}).{before}"
+        f"If testing goes on as in the last week, expect {people(forecast.median)} positives in the next 7 "
+        f"days (90% interval: {people(forecast.low)} to {people(forecast.high)}).{before}"
     )
 
 
@@ -129,7 +130,10 @@ def _reading(advice: Advice) -> str:
         source = "" if how["column"] == name else f" from {how['column']!r}"
         columns.append(f"{name}{source} as {kinds[how['kind']]}")
     first = advice.history.index[0].date()
-    return f"Read {len(advice.history):,} days, {first} to {advice.date}, for {advice.population:,} people: {'; '.join(columns)}."
+    return (
+        f"Read {len(advice.history):,} days, {first} to {advice.date}, for {advice.population:,} people: "
+        f"{'; '.join(columns)}."
+    )
 
 
 def _noise(advice: Advice) -> str:
@@ -138,5 +142,8 @@ def _noise(advice: Advice) -> str:
     noise = f"about {advice.reporting_noise:.0%}" if advice.reporting_noise >= 0.05 else "less than 5%"
     text = f"Beyond chance, a day's report scatters by {noise}."
     if pattern[high] > 1.2 * pattern[low]:
-        text += f" For the same testing, reports run from {pattern[low]:.2f} times the usual on {low}s to {pattern[high]:.2f} times on {high}s."
+        text += (
+            f" For the same testing, reports run from {pattern[low]:.2f} times the usual on {low}s to "
+            f"{pattern[high]:.2f} times on {high}s."
+        )
     return text

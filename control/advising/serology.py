@@ -36,8 +36,8 @@ def checked_surveys(surveys: Iterable[Any], population: int) -> list[Survey]:
         day, positive, tested = as_day(survey[0], "serosurvey"), float(survey[1]), float(survey[2])
         if not (0 <= positive <= tested and 1 <= tested <= population):
             raise InputError(
-                f"The serosurvey of {day} has {positive:,.0f} positive of {tested:,.0f} tested. The positives "
-                f"must be among the tested, and those among the {population:,} people."
+                f"The serosurvey of {day} has {positive:,.0f} positive of {tested:,.0f} tested. The "
+                f"positives must be among the tested, and those among the {population:,} people."
             )
         found.append(Survey(day, positive, tested))
     return sorted(found, key=lambda survey: survey.day)
@@ -61,11 +61,12 @@ def see_survey(tracker: Tracker, survey: Survey) -> list[str]:
         else "Fewer infections may go undetected than the model assumes, and today's may be overestimated."
     )
     return [
-        f"The serosurvey of {survey.day} found {percent(share)} positive where the counts imply {percent(foreseen)}. {cause}"
+        f"The serosurvey of {survey.day} found {percent(share)} positive where the counts imply "
+        f"{percent(foreseen)}. {cause}"
     ]
 
 
 def baseline_precision(tracker: Tracker, tests: float) -> float:
-    """One over the variance of the immune share as measured by this many random tests, when half are immune."""
+    """One over the variance of an immune share of a half, as measured by this many random tests."""
     sensitivity = float(tracker.epidemic.serology_sensitivity()[tracker.epidemic.anatomy.immune].max())
-    return tests * sensitivity / (0.5 * (1 - sensitivity / 2))
+    return tests * sensitivity / 0.5

@@ -61,7 +61,8 @@ def _verdict(name: str, columns: Mapping[str, Array], header: str) -> bool | Non
     if said is not None:
         return said
     if name == "recovered":
-        return seen
+        # Daily recoveries are never this smooth, though a total may fall as immunity wanes.
+        return True if changes.size and np.median(np.abs(changes)) < 0.03 * np.median(values) else seen
     if name == "positives" and (checked := _by_known_cases(columns)) is not None and seen is not False:
         return checked
     # A planned number of tests stays level for days and steps up now and then, without being a total.

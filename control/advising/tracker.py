@@ -8,12 +8,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from epiarc.advising.bank import MEMORY_DAYS, Bank, volumes_by_day
+from epiarc.advising.bank import MEMORY_DAYS, Bank, weeks
 from epiarc.advising.counts import Counts, weekly_mean
 from epiarc.advising.epidemic import FEWEST_INFECTED, FEWEST_SUSCEPTIBLE, Epidemic
 from epiarc.advising.likelihood import weigh_count
 from epiarc.advising.start import first_belief
 from epiarc.modelling.model import Array
+from epiarc.modelling.problem import Problem
 
 # Transmission this many times the declared one is taken as impossible.
 MOST_TRANSMISSION = 5.0
@@ -54,10 +55,10 @@ class Tracker:
         self._positives, self._serology, self._active = (
             counts[name] for name in ("positives", "serology_positives", "active")
         )
-        self.volumes = volumes_by_day(counts["tests"], counts.start.weekday())
+        self.weeks = weeks(counts, epidemic.detection(self.conditions))
         self._fading = np.outer(self.bank.persistence, self.bank.persistence)
         self._renewal = self.bank.renewal[:, :, None] * np.eye(self.bank.slots.size)
-        self._lowest, self._highest, self._widest = _limits(epidemic, self.bank)
+        self.lowest, self.highest, self._widest = _limits(epidemic, self.bank)
 
     def step(self) -> None:
         """Take in the next row."""
@@ -72,6 +73,15 @@ class Tracker:
             a = self.epidemic.anatomy
             self.pin(a.active, self._active[day], a.recovered or a.immune)
         self._keep_feasible()
+
+    def problem_now(self) -> Problem:
+        """The problem with serology as in the last week."""
+        problem, baseline = self.epidemic.problem, self.epidemic.anatomy.baseline
+        if baseline is None:
+            return problem
+        return problem.replace(
+            **{list(problem.parameters)[baseline]: float(self.weekly[self.day, 3 + baseline])}
+        )
 
     def _predict(self, conditions: Array) -> Array:
         """Move on by a day. Returns the effect on each vector of one more positive of either kind."""
@@ -98,10 +108,10 @@ class Tracker:
     def _see_positives(self, count: float, weekday: int, removal: Array) -> None:
         """Learn from a day's positives, which may be NaN."""
         bank, slots = self.bank, self.bank.slots
-        distortion, slopes = bank.distortion(self.mean, weekday, self.volumes[self.day])
+        distortion, slopes = bank.distortion(self.mean, weekday, self.weeks[self.day])
         centre = self.mean[:, slots.positives] + distortion - bank.noise**2 / 2
         self.expected, self.freak = math.exp(self.weights @ centre), 0.0
-        if math.isnan(count):
+        if math.isnan(count) or self.counts.closed[self.day]:
             return
         shared = (
             self.covariance[:, slots.positives] + (slopes[:, None] @ self.covariance[:, slots.lapse :])[:, 0]
@@ -165,7 +175,7 @@ class Tracker:
 
     def _keep_feasible(self) -> None:
         epidemic, a, mean = self.epidemic, self.epidemic.anatomy, self.mean
-        np.minimum(np.maximum(mean, self._lowest, out=mean), self._highest, out=mean)
+        np.minimum(np.maximum(mean, self.lowest, out=mean), self.highest, out=mean)
         excess = self.covariance.diagonal(0, 1, 2) / self._widest
         if excess.max() > 1:
             factor = np.maximum(excess, 1) ** -0.5
