@@ -71,7 +71,12 @@ def test_infeasible(solver):
     with pytest.raises(InfeasibleError, match=r"cap.*0\.2859") as caught:
         solve_with(Extended(beta=0.4), solver)
     assert caught.value.constraint == "cap"
-    assert caught.value.remedies["theta_max"] == pytest.approx(0.28591134619, rel=10 * PROMISES[solver][0])
+    # The backends round a remedy to six digits, towards the feasible side.
+    assert (
+        0.28591134619
+        <= caught.value.remedies["theta_max"]
+        <= (0.2859113463 if solver == "analytic" else 0.285912)
+    )
 
 
 @pytest.mark.parametrize(("problem", "rate"), CONSTANT_RATES)
