@@ -51,15 +51,15 @@ def _explore_once(optimizer: Optimizer, system: System, horizon: float | None) -
     optimizer.note(f"exploring to t = {edges[-1]:.6g} on {len(edges) - 1} intervals")
     try:
         found = first_sketch(optimizer, system, scaling, guess, edges)
-    except SolverError as error:
-        optimizer.note(f"{error} Trying another guess.")
+    except SolverError as failure:
+        optimizer.note(f"{failure} Trying another guess.")
         scaling = scaling_from(system, other, guess)
         found = sketch(optimizer, system, scaling, other, first_mesh(system, scaling, other), degree=3)
 
     if found.slack.max(initial=0.0) > KEPT:
         found = least_breach(optimizer, system, scaling, found)
-        if found.slack.max() > KEPT:
-            raise infeasible(optimizer, system, found, scaling.cost)
+        if found.slack.max() > KEPT and (error := infeasible(optimizer, system, found, scaling.cost)):
+            raise error
         for penalty in (30 * PENALTY, 3000 * PENALTY):
             found = sketch(optimizer, system, scaling, found.track, found.edges, degree=3, penalty=penalty)
             if found.slack.max() <= KEPT:

@@ -1,0 +1,115 @@
+"""The nearest value of one parameter that makes a problem feasible.
+
+It is the optimum of another problem, in which the parameter has become a `Variable`, and the objective.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from epiarc.modelling.declaration import ChoiceSpec, Declaration, HorizonSpec, ObjectiveSpec, ParameterSpec
+from epiarc.modelling.model import Model
+from epiarc.modelling.system import System
+from epiarc.solving.feasibility import finer
+from epiarc.solving.first_guess import guess_tracks
+from epiarc.solving.horizon import lasts, trimmed
+from epiarc.solving.meshes import first_mesh
+from epiarc.solving.optimizer import Optimizer
+from epiarc.solving.reading import read_structure
+from epiarc.solving.refine import Refiner, Seed
+from epiarc.solving.scaling import Scaling, scaling_from
+from epiarc.solving.sketch import KEPT, PENALTY, Sketch, sketch
+from epiarc.solving.structure import Structure
+
+_MOST_EXTENSIONS = 6
+_MOST_SOLVES = 10
+_MOST_ZOOMS = 4
+# This much of the original cost keeps the controls from running off where they no longer matter.
+_TRACE = 1e-8
+# A constraint that really limits the parameter is this near its bound. The trace alone presses far less hard.
+_PRESSED = 3e-7
+
+
+def nearest_value(
+    optimizer: Optimizer,
+    d: Declaration,
+    parameter: ParameterSpec,
+    direction: int,
+    least: Sketch,
+    cost_scale: float,
+) -> float | None:
+    """The value, on the side of `direction`, or None if there is none. `least` is the policy of least breach."""
+    assert not isinstance(parameter.value, tuple) and d.objective is not None
+    value = parameter.value
+    lower, upper = (value, parameter.upper) if direction > 0 else (parameter.lower, value)
+    if lower == upper:
+        return None
+    trace = (-1 if d.objective.maximize else 1) * direction * _TRACE * (abs(value) or 1.0) / cost_scale
+    goal = ("+", ("name", parameter.name), ("*", trace, d.objective.expression))
+    freed = replace(
+        d,
+        parameters=tuple(p for p in d.parameters if p is not parameter),
+        variables=(*d.variables, ChoiceSpec(parameter.name, lower, upper)),
+        objective=ObjectiveSpec("nearest", goal, maximize=direction < 0),
+    )
+    system = System(Model(freed))
+    variables, horizon = np.r_[least.track.variables, value], least.track.end
+    for _ in range(_MOST_EXTENSIONS + 1):
+        guess, other = guess_tracks(system, horizon, variables)
+        scaling = scaling_from(system, guess, other)
+        found = sketch(optimizer, system, scaling, guess, first_mesh(system, scaling, guess), degree=3)
+        scaling = scaling_from(system, found.track, guess, other)
+        if found.slack.max() > KEPT:
+            found = sketch(
+                optimizer, system, scaling, found.track, found.edges, degree=3, penalty=100 * PENALTY
+            )
+        if found.slack.max() > KEPT:
+            return None
+        # With no horizon, a value that only postpones the breach is no remedy.
+        early = (
+            lasts(system, scaling, found)
+            if d.end_constraints
+            else _last_pressed(system, scaling, found) < 0.8 * horizon
+        )
+        if early or not d.horizon.infinite:
+            exact = _on_arcs(optimizer, system, scaling, found)
+            return _on_mesh(optimizer, system, scaling, found) if exact is None else exact
+        variables, horizon = found.track.variables, 2 * horizon
+    return None
+
+
+def _last_pressed(system: System, scaling: Scaling, found: Sketch) -> float:
+    state = np.greater(system.orders, 0)
+    pressed = (found.heights(system, scaling)[..., state] > -_PRESSED).any(axis=-1)
+    return float(found.nodes[pressed].max(initial=0.0))
+
+
+def _on_arcs(optimizer: Optimizer, system: System, scaling: Scaling, found: Sketch) -> float | None:
+    """The exact value. On a mesh, a peak can hide between two nodes, and the value is good to three digits."""
+    d, structure = system.declaration, read_structure(system, scaling, found)
+    if d.end_constraints:
+        structure = trimmed(system, scaling, found.track, structure)
+    else:
+        # After the last time that the constraints press, any policy that keeps them will do.
+        last = _last_pressed(system, scaling, found)
+        count = 1 + structure.arc_at(last)
+        margin = 2 * np.diff(found.edges)[found.track.levels.piece_at(last)]
+        touches = [touch for touch in structure.touches if touch.time < last + margin]
+        structure = Structure.of(structure.modes[:count], [*structure.times[:count], structure.end], touches)
+        if d.horizon.infinite:
+            system = System(Model(replace(d, horizon=HorizonSpec(structure.end, structure.end))))
+    for candidate in Refiner(optimizer, system, scaling, Seed(structure, found.track)).candidates(
+        _MOST_SOLVES
+    ):
+        if candidate.verdict.report.holds:
+            return float(candidate.verdict.run.policy.variables[-1])
+    return None
+
+
+def _on_mesh(optimizer: Optimizer, system: System, scaling: Scaling, found: Sketch) -> float | None:
+    for _ in range(_MOST_ZOOMS):
+        before, edges = found.track.variables[-1], finer(system, scaling, found)
+        found = sketch(optimizer, system, scaling, found.track, edges, degree=4, penalty=10 * PENALTY)
+        if abs(found.track.variables[-1] - before) <= 1e-6 * abs(before):
+            break
+    return float(found.track.variables[-1]) if found.slack.max() <= KEPT else None
