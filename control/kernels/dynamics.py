@@ -159,7 +159,7 @@ class Dynamics:
         symbols, spread = self.symbols, len(rows) > self.controls.stop
 
         def make() -> tuple[Formula, Any, Any]:
-            formula, terms = symbols.covariance_equations if spread else symbols.mean_equations
+            formula, terms = symbols.covariance_equations(not capped) if spread else symbols.mean_equations
             kept = symbols.bearing_on(ca.vertcat(*self.excesses())) if capped else list(range(self.size))
             moving = np.union1d(kept, symbols.places[np.ix_(kept, kept)]) if spread else np.array(kept)
             return formula, terms[np.isin(terms[:, 0], moving)], moving

@@ -13,6 +13,8 @@ from epiarc.modelling.equations import SX, equations_for
 
 # An estimate of nobody must not silence the noise, or the filter would never believe in a new case.
 _FEWEST_PEOPLE = 0.5
+# A doubt of so few people adds no noise, or it would sustain itself after the epidemic has died out.
+_SETTLED_PEOPLE = 3.0
 
 
 class Symbols:
@@ -87,9 +89,11 @@ class Symbols:
         slope = ca.vertcat(self.slope, ca.SX(self.equations.u.numel(), 1))
         return Formula(self.shared, self.rows, slope), np.zeros((0, 3), dtype=np.intp)
 
-    @cached_property
-    def covariance_equations(self) -> tuple[Formula, Any]:
-        """The same with P' = G P + P G' + B / N. The formula gives B / N, and G in rows after the last."""
+    def covariance_equations(self, wary: bool) -> tuple[Formula, Any]:
+        """The same with P' = G P + P G' + B / N. The formula gives B / N, and G in rows after the last.
+
+        A filter must be `wary` of cases that it has missed. In a long forecast, that noise would feed itself.
+        """
         e, size = self.equations, self.x.numel()
         populated, possible = ca.SX(e.x), ca.SX(e.x)
         for k, state in enumerate(self.structure.states):
@@ -97,8 +101,8 @@ class Symbols:
                 populated[k] = ca.fmax(e.x[k], _FEWEST_PEOPLE * self.share)
                 # A count cannot be negative, so one that is this uncertain is about this large.
                 variance = ca.fmax(self.with_covariance[self.places[k, k]], 0)
-                possible[k] = ca.fmax(populated[k], ca.sqrt(variance))
-        rates = ca.fmax(ca.substitute(e.rates, e.x, possible), 0)
+                possible[k] = ca.fmax(populated[k], ca.sqrt(variance) - _SETTLED_PEOPLE * self.share)
+        rates = ca.fmax(ca.substitute(e.rates, e.x, possible if wary else e.x), 0)
         walks = ((self.drift * self.x[k]) ** 2 for k in range(e.x.numel(), size))
         noise = ca.diagcat(self.noise(rates) * self.share, *walks)
         entries = list(zip(*self.jacobian.sparsity().get_triplet(), strict=True))
@@ -115,9 +119,8 @@ class Symbols:
             *(noise[int(i), int(j)] for i, j in zip(*self.upper, strict=True)),
             *(jacobian[i, k] for i, k in entries),
         )
-        return Formula(self.shared, self.with_covariance, outputs), np.array(terms, dtype=np.intp).reshape(
-            -1, 3
-        )
+        formula = Formula(self.shared, self.with_covariance, outputs)
+        return formula, np.array(terms, dtype=np.intp).reshape(-1, 3)
 
     @cached_property
     def pace(self) -> Formula:

@@ -101,7 +101,8 @@ def _panels(ensemble: "Ensemble", draw: Any, subtitle: str) -> Figure:
             if cap is shared:
                 for name, colour in zip(watched, (BLUE, *COLOURS[2:]), strict=False):
                     draw(axes, name, name, colour)
-                axes.set(ylabel="people", ylim=(0, None))
+                axes.set_ylim(0, None)
+            axes.set_ylabel("people" if cap is None or cap.people else "")
         if controls:
             axes = next(panels)
             for control, colour in zip(controls, (GREEN, *COLOURS[3:]), strict=False):

@@ -45,11 +45,7 @@ class Braking:
         guarded = ahead[:, :caps] + room
         share, worst = np.zeros(runs), guarded.max(axis=(0, 1))
 
-        rising = np.zeros(runs, dtype=bool)
-        if reach < limit:
-            climb = guarded[-1] - guarded[-2]
-            rising = ((climb > 0) & (guarded[-1] + climb * (limit - reach) > 0)).any(axis=0)
-        if (chosen := np.flatnonzero(~rising & (worst > 0))).size:
+        if (chosen := np.flatnonzero(worst > 0)).size:
             means, kept = rows[: dynamics.controls.stop].take(chosen, axis=1), room.take(chosen, axis=2)
 
             def excess(part: Array) -> Array:
@@ -58,8 +54,12 @@ class Braking:
 
             share[chosen], braked = least_share(excess, guarded.reshape(-1, runs).take(chosen, axis=1), 1)
             worst[chosen] = braked.max(axis=0)
-        if rising.any():
-            share[rising], worst[rising] = self._share(day, rows.compress(rising, axis=1), 2 * reach, step)
+        if reach < limit:
+            climb = guarded[-1] - guarded[-2]
+            rising = ((climb > 0) & (guarded[-1] + climb * (limit - reach) > 0)).any(axis=0) & (share < 1)
+            if rising.any():
+                further = rows.compress(rising, axis=1)
+                share[rising], worst[rising] = self._share(day, further, 2 * reach, step)
         # Where the forecast has no value, brake.
         share[np.isnan(worst)] = 1.0
         return share, worst

@@ -128,7 +128,7 @@ def _unattainable(setting: Setting, lever: Lever, worst: Array, allowed: int) ->
     cap, remedies = lever.dynamics.census.caps[fault], {}
     message = (
         f"A risk of {setting.risk:g} cannot be met: even with {lever.name} at {lever.ends(0, 1)[1, 0]:.4g} "
-        f"from day 0, {_breaches(worst):,} of {worst.shape[1]:,} runs broke {cap.name!r}, where {allowed} may."
+        f"from day 0, {_breaches(worst):,} of {worst.shape[1]:,} runs broke {cap.name!r}; {allowed} may."
     )
     name = cap.bound[1] if isinstance(cap.bound, tuple) and cap.bound[0] == "name" else None
     if isinstance(value := setting.problem.parameters.get(str(name)), float):

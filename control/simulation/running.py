@@ -158,9 +158,10 @@ def _observing(problem: Problem, names: str | Sequence[str]) -> Problem:
 def _prepared(policy: Policy, setting: Setting) -> Rule:
     try:
         rule = policy.prepare(setting)
-    except EpiarcError:
-        raise
     except Exception as error:
+        # Only a user's policy is input. A fault in ours should show as what it is.
+        if isinstance(error, EpiarcError) or type(policy).__module__.startswith("epiarc."):
+            raise
         raise InputError(f"The policy failed to prepare: {type(error).__name__}: {error}") from error
     if not callable(rule):
         raise InputError(f"A policy's prepare must return a function of an Observation, but gave {rule!r}.")
@@ -215,7 +216,7 @@ def _warnings(experiment: "Experiment", totals: Mapping[str, Array], policy: str
     census, d, found = experiment.world.census, experiment.world.declaration, []
     for k in census.compartments:
         if census.initial[k] > 0 == census.counts()[k]:
-            found.append(f"Among {census.population:,} people, nobody starts in {census.names[k]}.")
+            found.append(f"In a population of {census.population:,}, nobody starts in {census.names[k]}.")
     if census.in_people and census.scale != 1:
         found.append(f"{d.name} counts people of its own, so each of them stands for {census.scale:.4g}.")
     if not census.observed and policy in ("receding", "safe") and d.controls:
