@@ -40,7 +40,7 @@ def _targeted_testing(tracker: Tracker, history: History) -> Iterator[str]:
         for c in (tracker.conditions[month], untested)
     )
     tests, positives = counts["tests"][month], np.nan_to_num(counts["positives"][month])
-    if np.mean(tests > positives) > 0.7 and positives.sum() > 30 and without > 0.8 * with_tests > 0:
+    if np.mean(tests > positives) > 0.7 and positives.sum() > 30 and without > 0.9 * with_tests > 0:
         signs.append(
             f"{percent(positives.sum() / tests.sum())} of the last four weeks' tests were positive, "
             f"{with_tests / max(with_tests - without, 1e-6 * with_tests):,.0f} times what they would find"

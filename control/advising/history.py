@@ -26,7 +26,7 @@ class History:
 
 def follow(tracker: Tracker, surveys: Sequence[Survey]) -> History:
     """Take the tracker to the last day."""
-    counts, a = tracker.counts, tracker.epidemic.anatomy
+    counts = tracker.counts
     mean, variance = np.empty((2, len(counts), tracker.mean.shape[1]))
     expected, freak = np.empty((2, len(counts)))
     last, pending = counts.day(len(counts) - 1), list(surveys)
@@ -47,11 +47,23 @@ def follow(tracker: Tracker, surveys: Sequence[Survey]) -> History:
             tracker.covariance.diagonal(0, 1, 2) + (tracker.mean - mean[day]) ** 2
         )
         expected[day], freak[day] = tracker.expected, tracker.freak
-    if a.recovered and a.immune and tracker.exhausted is None and not np.isnan(counts["recovered"][-1]):
-        # No more than the hidden immune can give: the report may cover more than the model knows of.
-        most = tracker.mean[:, a.recovered + a.immune[:1]].sum(axis=1).min() * tracker.epidemic.scale
-        tracker.pin(a.recovered, min(counts["recovered"][-1], most), a.immune)
+    _take_recovered(tracker, counts["recovered"][-1])
     return History(mean, variance.clip(0), expected, freak, warnings)
+
+
+def _take_recovered(tracker: Tracker, reported: float) -> None:
+    """Replace the filter's own tally of detected recoveries by the reported one."""
+    a, scale = tracker.epidemic.anatomy, tracker.epidemic.scale
+    if not (a.recovered and a.immune) or tracker.exhausted is not None or np.isnan(reported):
+        return
+    tally = tracker.weights @ tracker.mean[:, a.recovered].sum(axis=1) * scale
+    if abs(reported - tally) < 0.03 * tally + 5 * np.sqrt(tally):
+        # They count the same people, and the report is exact: the difference comes out of the susceptibles.
+        tracker.pin(a.recovered, reported, [])
+    else:
+        # The report leaves out some, such as the dead, or covers more. Either way they are not susceptible.
+        most = tracker.mean[:, a.recovered + a.immune[:1]].sum(axis=1).min() * scale
+        tracker.pin(a.recovered, min(reported, most), a.immune)
 
 
 def as_frame(tracker: Tracker, history: History) -> pd.DataFrame:

@@ -161,7 +161,7 @@ class Tracker:
         return float(self.weights @ (x @ loadings))
 
     def pin(self, compartments: list[int], count: float, sink: list[int]) -> None:
-        """Set compartments to a reported total, at the expense of `sink`.
+        """Set compartments to a reported total, at the expense of `sink`, or else of the susceptibles.
 
         When people are discharged says nothing about the undetected, and follows rules of its own.
         """
