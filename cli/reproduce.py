@@ -1,15 +1,18 @@
 """`epiarc reproduce`: every figure and claim of the paper, on one page."""
 
 from dataclasses import asdict
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from epiarc.cli import options, output
 
+_FOLDER = Path("paper")
+
 
 def command(
-    out: options.Out = None,
+    out: options.Out = _FOLDER,
     quick: Annotated[bool, typer.Option("--quick", help="Run few random epidemics.")] = False,
     seed: Annotated[
         int, typer.Option("--seed", metavar="N", help="The same seed gives the same results.")
@@ -17,10 +20,10 @@ def command(
     workers: options.Workers = None,
     as_json: options.Json = False,
 ) -> None:
-    """Check every claim of the paper and draw its figures, on one page (by default in ./paper)."""
+    """Check every claim of the paper and draw its figures, on one page."""
     from epiarc.validation.paper.report import PAGE, reproduce
 
-    folder = out or options._folder("paper")
+    folder = out or _FOLDER
     with output.aside():
         claims = reproduce(folder, quick=quick, seed=seed, workers=workers)
     if as_json:

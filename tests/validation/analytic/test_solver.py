@@ -70,6 +70,18 @@ def test_more_room_never_costs_more(values, name):
     assert cost(Extended(**values | {name: 1.1 * values[name]})) <= cost(Extended(**values)) * (1 + 1e-11)
 
 
+@settings(max_examples=15)
+@given(
+    st.fixed_dictionaries(
+        BOX | {"beta": st.floats(0.4, 0.6), "theta_max": st.floats(1, 1.2), "i_max": st.floats(0.01, 0.1)}
+    )
+)
+def test_no_stay_on_the_cap_is_cheaper_than_the_stationary_one(values):
+    family = FivePhases(Extended(**values))
+    least = min(map(family.cost, np.linspace(0, family.longest, 25)))
+    assert cost(Extended(**values)) <= least * (1 + 1e-12)
+
+
 def test_campus():
     solution = solve_analytic(Campus())
     assert solution.cost == pytest.approx(24.845, abs=5e-4)
