@@ -84,7 +84,13 @@ def _solver(program: Program) -> Any:
     """A solver for programs of this shape. A sweep asks for the same one point after point."""
     arrays = [*program._linear[:2], program._cost]
     arrays += [indices for term in program._terms for indices in (term.rows, term.columns)]
-    settings = program.near, program.tolerance, program.verbose, len(program.row_lower), threading.get_ident()
+    settings = (
+        program._start,
+        program.tolerance,
+        program.verbose,
+        len(program.row_lower),
+        threading.get_ident(),
+    )
     key = (*settings, *(term.function for term in program._terms), *(array.tobytes() for array in arrays))
     solver = _SOLVERS.pop(key, None) or _built(program)
     _SOLVERS[key] = solver
@@ -118,7 +124,7 @@ def _built(program: Program) -> Any:
         "calc_lam_p": False,
         "print_time": False,
         "show_eval_warnings": False,
-        "ipopt": ipopt_options(program.near, program.tolerance)
+        "ipopt": ipopt_options(program._start, program.tolerance)
         | _MUMPS
         | {"print_level": 5 if program.verbose else 0, "sb": "yes"},
     }

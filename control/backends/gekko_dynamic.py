@@ -10,12 +10,13 @@ import numpy as np
 from epiarc.backends.dynamic import DynamicOptimum, DynamicProgram
 from epiarc.backends.gekko_model import Template, bound, gekko_model, number, run
 from epiarc.backends.ipopt_options import ipopt_options
+from epiarc.backends.program import Start
 from epiarc.modelling.model import Array
 
 _DYNAMIC = 6
 _NODES = 4
 # GEKKO starts the nodes inside each interval far from the guess, so the barrier must start large.
-_FAR = {"mu_strategy": "monotone", "mu_init": 1.0, "bound_push": 0.01, "bound_frac": 0.01}
+_FAR = {"max_iter": 100, "mu_init": 1.0, "bound_push": 0.01, "bound_frac": 0.01}
 
 
 def optimize(program: DynamicProgram) -> DynamicOptimum:
@@ -24,18 +25,24 @@ def optimize(program: DynamicProgram) -> DynamicOptimum:
     # keeps that mask from reaching into the last real one.
     count = len(program.positions)
     clock = count * np.r_[program.positions, 1 + 1e-6]
-    with gekko_model(_DYNAMIC, ipopt_options(near=False, tolerance=1e-7) | _FAR) as model:
+    with gekko_model(_DYNAMIC, ipopt_options(Start.OWN, tolerance=1e-7) | _FAR) as model:
         model.time = clock
         # With an odd number of nodes the controls chatter on boundary arcs, at a cost below the optimum.
         model.options.NODES = _NODES
         model.options.CSV_WRITE = 2
         model.options.MV_TYPE = 0
         last = model.Param(np.r_[np.zeros(count), 1.0])
-        # Each state is its change since the start, since the start may depend on what is being chosen.
-        changes = [model.Var(_extended(column - column[0], 1)) for column in program.states.T]
+        # Inside the intervals GEKKO starts everything at 1, so each variable is shifted to make that its mean.
+        # A state is also taken relative to its start, which may depend on what is being chosen.
+        drifts = program.states - program.states[0]
+        shifts = drifts.mean(axis=0) - 1, program.controls[0].mean(axis=0) - 1
+        changes = [
+            model.Var(_extended(column, 1), column.min() - 9, column.max() + 9)
+            for column in (drifts - shifts[0]).T
+        ]
         controls = [
             _chosen(model.MV, *(_extended(row, 2) for row in column))
-            for column in program.controls.transpose(2, 0, 1)
+            for column in (program.controls - shifts[1]).transpose(2, 0, 1)
         ]
         constants = [_chosen(model.FV, *column[:, None]) for column in program.constants.T]
         slack = [_chosen(model.FV, *np.array([[0.0], [0.0], [np.inf]])) for _ in program.prices]
@@ -45,7 +52,7 @@ def optimize(program: DynamicProgram) -> DynamicOptimum:
         data = [model.Param(_extended(column, 1)) for column in program.data[:, varying].T]
 
         symbols = [*changes, *controls, *constants, position, *data]
-        rates, path, end, (cost,) = _template(program, varying).fill(
+        rates, path, end, (cost,) = _template(program, varying, shifts).fill(
             model, [symbol.name for symbol in symbols]
         )
         for change, rate in zip(changes, rates, strict=True):
@@ -66,8 +73,9 @@ def optimize(program: DynamicProgram) -> DynamicOptimum:
         every = json.loads(Path(model.path, "results_all.json").read_text())
         return DynamicOptimum(
             np.array(every["time"][:_NODES]) / clock[1],
-            start + np.array([every[change.name][: 1 - _NODES] for change in changes]).T,
-            np.reshape([control.value[: count - 1] for control in controls], (len(controls), count - 1)).T,
+            start + shifts[0] + np.array([every[change.name][: 1 - _NODES] for change in changes]).T,
+            np.reshape([control.value[: count - 1] for control in controls], (len(controls), count - 1)).T
+            + shifts[1],
             chosen,
             np.array([give.value[-1] for give in slack]),
             solver,
@@ -89,10 +97,10 @@ def _chosen(kind: Any, guess: Array, lower: Array, upper: Array) -> Any:
     return variable
 
 
-def _template(program: DynamicProgram, varying: Any) -> Template:
+def _template(program: DynamicProgram, varying: Any, shifts: tuple[Array, Array]) -> Template:
     y, w, v, position, data = program.function.sx_in()
     folded = ca.vertcat(*(data[k] if moves else ca.SX(program.data[0, k]) for k, moves in enumerate(varying)))
     start = program.function(y, w, v, 0, program.data[0])[1]
-    rates, _, *rest = program.function(start + y, w, v, position, folded)
+    rates, _, *rest = program.function(start + y + shifts[0], w + shifts[1], v, position, folded)
     inputs = ca.vertcat(y, w, v, position, *(data[int(k)] for k in np.flatnonzero(varying)))
     return Template(inputs, [rates, *rest])

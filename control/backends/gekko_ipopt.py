@@ -25,7 +25,7 @@ class GekkoBackend:
         return gekko_dynamic.optimize(program)
 
     def optimize(self, program: Program) -> Optimum:
-        with gekko_model(_ALGEBRAIC, ipopt_options(program.near, program.tolerance)) as model:
+        with gekko_model(_ALGEBRAIC, ipopt_options(program._start, program.tolerance)) as model:
             free = np.flatnonzero(program.lower < program.upper)
             variables = [
                 model.Var(program.guess[k], bound(program.lower[k]), bound(program.upper[k])) for k in free

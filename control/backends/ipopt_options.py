@@ -1,27 +1,34 @@
 """The settings of IPOPT, which both backends use."""
 
+from epiarc.backends.program import Start
 
-def ipopt_options(near: bool, tolerance: float) -> dict[str, float | int | str]:
+_BY_START: dict[Start, dict[str, float | int | str]] = {
+    Start.FAR: {"max_iter": 500, "mu_strategy": "adaptive"},
+    # The adaptive barrier soon forgets where it began.
+    Start.OWN: {"max_iter": 80, "mu_init": 1e-2},
+    Start.NEAR: {
+        "max_iter": 50,
+        "mu_init": 1e-7,
+        "bound_mult_init_method": "mu-based",
+        # Otherwise large multipliers are set to zero, and the next step knows no curvature.
+        "constr_mult_init_max": 1e12,
+        "constr_mult_reset_threshold": 1e12,
+    },
+}
+
+
+def ipopt_options(start: Start, tolerance: float) -> dict[str, float | int | str]:
     """Options by IPOPT's own names."""
-    push = 1e-8 if near else 1e-3
+    pushes = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac")
     return {
         "tol": tolerance,
         "compl_inf_tol": tolerance,
         # Rounding can hold the error just above a tight tolerance; the replay judges the result anyway.
         "acceptable_tol": 1e3 * tolerance,
         "acceptable_iter": 4,
-        "max_iter": 50 if near else 500,
-        "mu_init": 1e-7 if near else 1e-2,
-        "mu_strategy": "monotone" if near else "adaptive",
-        "bound_push": push,
-        "bound_frac": push,
-        "slack_bound_push": push,
-        "slack_bound_frac": push,
         # By default IPOPT widens every bound by 1e-8, which would show in the cost.
         "bound_relax_factor": 0.0,
         "nlp_scaling_method": "none",
-        # Otherwise large first multipliers are set to zero, and the first step knows no curvature.
-        "constr_mult_init_max": 1e12 if near else 1e3,
-        "constr_mult_reset_threshold": 1e12 if near else 0.0,
-        **({"bound_mult_init_method": "mu-based"} if near else {}),
+        **dict.fromkeys(pushes, 1e-8 if start is Start.NEAR else 1e-3),
+        **_BY_START[start],
     }

@@ -1,6 +1,7 @@
 """A sparse nonlinear program, in a form that belongs to no solver."""
 
 from dataclasses import dataclass
+from enum import Enum
 from typing import Any
 
 import casadi as ca
@@ -10,6 +11,14 @@ from numpy.typing import ArrayLike, NDArray
 from epiarc.modelling.model import Array
 
 Indices = NDArray[np.intp]
+
+
+class Start(Enum):
+    """How good a guess is: rough, rough but in a basin that is to be searched, or close to the optimum."""
+
+    FAR = "far"
+    OWN = "own"
+    NEAR = "near"
 
 
 @dataclass(frozen=True)
@@ -35,13 +44,17 @@ class Program:
     upper: Array
     row_lower: Array
     row_upper: Array
-    near: bool
     tolerance: float
     verbose: bool
     # f is `_cost @ z`, and g is a sparse linear map, as rows, columns and values, plus the terms.
     _cost: Array
     _linear: tuple[Indices, Indices, Array]
     _terms: tuple[Term, ...]
+    _start: Start
+
+    @property
+    def near(self) -> bool:
+        return self._start is Start.NEAR
 
     def as_casadi(self) -> dict[str, Any]:
         """`{"x": z, "f": f, "g": g}` in CasADi's `MX`, to pass to `nlpsol` or to differentiate."""
@@ -117,7 +130,7 @@ class Builder:
         for column, factor in np.broadcast(columns, factors):
             self._cost[column] = self._cost.get(column, 0.0) + factor
 
-    def program(self, *, near: bool, tolerance: float, verbose: bool) -> Program:
+    def program(self, *, start: Start, tolerance: float, verbose: bool) -> Program:
         guess, lower, upper = np.hstack(self._variables)
         row_lower, row_upper = np.hstack(self._rows)
         rows, columns, factors = np.hstack(self._linear)
@@ -126,7 +139,7 @@ class Builder:
         linear = rows.astype(np.intp), columns.astype(np.intp), factors
         terms = tuple(self._terms)
         return Program(
-            guess, lower, upper, row_lower, row_upper, near, tolerance, verbose, cost, linear, terms
+            guess, lower, upper, row_lower, row_upper, tolerance, verbose, cost, linear, terms, start
         )
 
 

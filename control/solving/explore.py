@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from epiarc.backends.program import Start
 from epiarc.errors import ModelError, SolverError
 from epiarc.modelling.system import System
 from epiarc.solving.collocation import scaled_states
 from epiarc.solving.dynamic_pass import first_sketch
 from epiarc.solving.feasibility import least_breach
-from epiarc.solving.first_guess import guess_tracks
+from epiarc.solving.first_guess import guess_tracks, steady_track
 from epiarc.solving.horizon import lasts
 from epiarc.solving.meshes import first_mesh
 from epiarc.solving.optimizer import Optimizer
@@ -20,6 +21,8 @@ from epiarc.solving.sketch import KEPT, PENALTY, Sketch, sketch
 from epiarc.solving.track import Track
 
 _MOST_EXTENSIONS = 5
+# Sketches whose costs differ by less than this, relatively, cannot be ranked until they are refined.
+_CLOSE = 0.02
 
 
 @dataclass(frozen=True)
@@ -30,56 +33,119 @@ class Explored:
     penalty: float
 
 
-def explore(optimizer: Optimizer, system: System) -> Explored:
-    """Raises `InfeasibleError` if no policy keeps the constraints, and `ModelError` if none ever comes to rest."""
-    horizon = None
+def explore(optimizer: Optimizer, system: System) -> list[Explored]:
+    """The best sketch, and then any other that is about as good but of another shape.
+
+    Raises `InfeasibleError` if no policy keeps the constraints, and `ModelError` if none ever comes to rest.
+    """
+    horizon, infinite = None, system.declaration.horizon.infinite
     for _ in range(_MOST_EXTENSIONS + 1):
-        found = _explore_once(optimizer, system, horizon)
-        if not system.declaration.horizon.infinite or lasts(system, found.scaling, found.sketch):
-            return found
-        horizon = 2 * found.sketch.track.end
+        guess, other = guess_tracks(system, horizon)
+        rivals = _sketches(optimizer, system, guess, other)
+        if all(rival.sketch.slack.max(initial=0.0) > KEPT for rival in rivals):
+            rivals = [
+                _made_feasible(optimizer, system, min(rivals, key=lambda rival: rival.sketch.slack.max()))
+            ]
+        else:
+            rivals = [rival for rival in rivals if rival.sketch.slack.max(initial=0.0) <= KEPT]
+        horizon = 2 * guess.end
+        lasting = [rival for rival in rivals if not infinite or lasts(system, rival.scaling, rival.sketch)]
+        if lasting:
+            best = min(lasting, key=lambda rival: rival.sketch.cost)
+            close = best.sketch.cost + _CLOSE * best.scaling.cost
+            return sorted(
+                (rival for rival in lasting if rival.sketch.cost <= close), key=lambda r: r.sketch.cost
+            )
     raise ModelError(
-        f"{system.declaration.name} never settles: up to t = {found.sketch.track.end:.4g}, the best policy does not "
-        "reach a point from which the system can be left alone for good. Set a horizon, such as `horizon = 365`."
+        f"{system.declaration.name} never settles: up to t = {guess.end:.4g}, the best policy does not reach a "
+        "point from which the system can be left alone for good. Set a horizon, such as `horizon = 365`."
     )
 
 
-def _explore_once(optimizer: Optimizer, system: System, horizon: float | None) -> Explored:
-    guess, other = guess_tracks(system, horizon)
-    scaling = scaling_from(system, guess, other)
-    edges = first_mesh(system, scaling, guess)
-    optimizer.note(f"exploring to t = {edges[-1]:.6g} on {len(edges) - 1} intervals")
-    try:
-        found = first_sketch(optimizer, system, scaling, guess, edges)
-    except SolverError as failure:
-        optimizer.note(f"{failure} Trying another guess.")
-        scaling = scaling_from(system, other, guess)
-        found = sketch(optimizer, system, scaling, other, first_mesh(system, scaling, other), degree=3)
+def _sketches(optimizer: Optimizer, system: System, guess: Track, other: Track) -> list[Explored]:
+    """The distinct optima from several starts, since a problem may have more than one local optimum."""
+    s, found, failure = system.symbolic, [], None
+    # To hold an epidemic down for ever is no answer, unless conditions change. Then one start is enough.
+    steady = system.declaration.horizon.infinite and not (s.timed or len(system.model.knots))
+    single = steady and not len(system.equalities) and np.ptp(guess.levels.series[:, 0], axis=0).any()
+    for index, effort in enumerate((0.0, 0.5, 1.0)):
+        if found and (single or not system.controls):
+            break
+        start = guess if index == 0 else other if index == 1 else steady_track(system, guess, effort)
+        if found and not start.sound:
+            continue
+        scaling = scaling_from(system, start, guess, other)
+        edges = first_mesh(system, scaling, start)
+        optimizer.note(f"exploring to t = {edges[-1]:.6g} on {len(edges) - 1} intervals")
+        try:
+            if index:
+                sketched = sketch(
+                    optimizer,
+                    system,
+                    scaling,
+                    start,
+                    edges,
+                    degree=2,
+                    start=Start.OWN if found else Start.FAR,
+                )
+            else:
+                sketched = first_sketch(optimizer, system, scaling, start, edges)
+        except SolverError as error:
+            optimizer.note(str(error))
+            failure = failure or error
+            continue
+        # The mesh and the scales came from the start. If the optimum is far from it, take them from the optimum.
+        scaling = scaling_from(system, sketched.track, guess, other)
+        if any(_alike(system, earlier, sketched) for earlier in found):
+            continue
+        if _far(system, scaling, sketched, start) or _chatters(scaling, sketched):
+            with suppress(SolverError):
+                edges = first_mesh(system, scaling, sketched.track)
+                sketched = sketch(optimizer, system, scaling, sketched.track, edges, degree=3)
+        if not any(_alike(system, earlier, sketched) for earlier in found):
+            found.append(Explored(sketched, scaling, PENALTY))
+    if not found:
+        raise SolverError(f"No first sketch of the policy was found. {failure}")
+    return found
 
-    if found.slack.max(initial=0.0) > KEPT:
-        found = least_breach(optimizer, system, scaling, found)
-        if found.slack.max() > KEPT and (error := infeasible(optimizer, system, found, scaling.cost)):
-            raise error
-        for penalty in (30 * PENALTY, 3000 * PENALTY):
-            found = sketch(optimizer, system, scaling, found.track, found.edges, degree=3, penalty=penalty)
-            if found.slack.max() <= KEPT:
-                break
-        return Explored(found, scaling_from(system, found.track, guess, other), penalty)
 
-    # The mesh and the scales came from the guess. If the optimum is far from it, take them from the optimum.
-    rescaled = scaling_from(system, found.track, guess, other)
-    if _far(system, rescaled, found, guess):
-        edges = first_mesh(system, rescaled, found.track)
-        with suppress(SolverError):
-            found = sketch(optimizer, system, rescaled, found.track, edges, degree=3)
-    return Explored(found, rescaled, PENALTY)
+def _made_feasible(optimizer: Optimizer, system: System, nearest: Explored) -> Explored:
+    """Find out whether the constraints gave way because they must, or only because that was cheap."""
+    scaling = nearest.scaling
+    found = least_breach(optimizer, system, scaling, nearest.sketch)
+    if found.slack.max() > KEPT and (error := infeasible(optimizer, system, found, scaling.cost)):
+        raise error
+    for penalty in (30 * PENALTY, 3000 * PENALTY):
+        found = sketch(optimizer, system, scaling, found.track, found.edges, degree=3, penalty=penalty)
+        if found.slack.max() <= KEPT:
+            break
+    return Explored(found, scaling, penalty)
 
 
-def _far(system: System, scaling: Scaling, found: Sketch, guess: Track) -> bool:
-    edges = found.edges
-    ours = scaled_states(system, scaling, found.track.states(system, edges))
-    steps = np.abs(np.diff(ours, axis=0)) * np.where(
-        scaling.logged, 0.25 * (ours[1:] > ours.max(axis=0) - 5), 1
+def _alike(system: System, earlier: Explored, later: Sketch) -> bool:
+    """Whether two sketches take the states the same way."""
+    first, scaling = earlier.sketch.track, earlier.scaling
+    shares = np.linspace(0, 1, 200)
+    ours, theirs = (
+        track.states(system, shares * track.end)[:, system.symbolic.relevant]
+        for track in (first, later.track)
     )
-    dynamic = np.isin(system.symbolic.relevant, system.symbolic.dynamic)
-    return bool(steps[:, dynamic].max() > 0.35 or not 0.5 < found.track.end / guess.end < 2)
+    apart = np.abs(ours - theirs).mean(axis=0) / np.maximum(
+        np.ptp(ours, axis=0), np.where(scaling.logged, 0, scaling.states)
+    )
+    return bool(apart.max() < 0.03 and abs(first.end - later.track.end) < 0.03 * first.end)
+
+
+def _far(system: System, scaling: Scaling, found: Sketch, start: Track) -> bool:
+    """Whether the mesh is too coarse for where the optimum turned out to move."""
+    states = scaled_states(system, scaling, found.track.states(system, found.edges))
+    weights = np.where(scaling.logged, 0.25 * (states[1:] > states.max(axis=0) - 5), 1)
+    steps = (np.abs(np.diff(states, axis=0)) * weights)[
+        :, np.isin(system.symbolic.relevant, system.symbolic.dynamic)
+    ]
+    return bool(steps.max() > 0.35 or not 0.5 < found.track.end / start.end < 2)
+
+
+def _chatters(scaling: Scaling, found: Sketch) -> bool:
+    """Whether a control swings to and fro, as the collocation of a dynamic mode may make it on a singular arc."""
+    return bool(np.any(np.abs(np.diff(found.levels, axis=0)).sum(axis=0) > 6 * scaling.levels))

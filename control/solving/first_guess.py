@@ -7,6 +7,7 @@ horizon is infinite, about how long the policy must last.
 
 import math
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import casadi as ca
@@ -68,7 +69,14 @@ def guess_tracks(
         guess = _Simulation(system, start, effort=0.0).track(horizon)
         if variables is None and len(start):
             guess = _Simulation(system, _fitted_variables(system, guess), effort=0.0).track(horizon)
-        return guess, _Simulation(system, guess.variables, effort=0.5).track(guess.end)
+    return guess, steady_track(system, guess, 0.5)
+
+
+def steady_track(system: System, guess: Track, effort: float) -> Track:
+    """A run as long as the guess, with every control a share of the way from its rest to its other bound."""
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        return _Simulation(system, guess.variables, effort).track(guess.end)
 
 
 def _fitted_variables(system: System, track: Track) -> Array:
@@ -101,7 +109,7 @@ class _Simulation:
         smallest = np.min(size[size > 0], initial=1.0)
         self.floor = smallest * np.where(system.symbolic.positive & (size > 0), 1e-20, 1e-8)
         self.default = (earliest + latest) / 2 if latest < math.inf else max(2 * earliest, 4 * self.pace)
-        self.evaluations = 0
+        self.evaluations, self.sound = 0, True
 
     def track(self, horizon: float | None) -> Track:
         system = self.system
@@ -114,7 +122,8 @@ class _Simulation:
         )
         times = times[np.r_[np.diff(times) > 1e-9 * end, True]]
         states = self._run(self.start, times)
-        return Track.joining(system, times, states, self._controls(times, states)[0], self.variables)
+        track = Track.joining(system, times, states, self._controls(times, states)[0], self.variables)
+        return replace(track, sound=self.sound)
 
     def _controls(self, times: Array, states: Array) -> list[Array]:
         points = self.system.points(times, states, 0, self.variables)
@@ -136,7 +145,7 @@ class _Simulation:
             good = np.logical_and.accumulate(
                 np.r_[True, info["tcur"] >= span[1:]] & (np.abs(found) < 1e30).all(axis=1)
             )
-            found[~good] = found[good][-1]
+            found[~good], self.sound = found[good][-1], self.sound and bool(good[:-1].all())
             self.evaluations += int(info["nfe"][good[1:]].max(initial=0))
             states[inside], state = found[1:-1], found[-1]
         return states

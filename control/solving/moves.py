@@ -44,6 +44,18 @@ def without_vanishing(
     return retimed(structure, nodes, times)
 
 
+def without_slivers(structure: Structure, affine: Sequence[bool], pace: float) -> Structure:
+    """Give very short arcs to the singular arc beside them, on which the cost hardly notices them."""
+    for step in (1, -1):
+        modes, lengths = list(structure.modes), np.diff(structure.times)
+        for k in range(len(modes))[::step][1:]:
+            beside = modes[k - step]
+            if lengths[k] < 0.01 * pace and sum(affine[j] for j in beside.free) > len(beside.active):
+                modes[k] = beside if modes[k].active == beside.active else modes[k]
+        structure = Structure.of(modes, structure.times, structure.touches)
+    return structure
+
+
 def without_idle_touches(structure: Structure, heights: Array) -> Structure:
     """Drop the touches that stay clear of their constraint. `heights` has a row for each touch."""
     kept = (

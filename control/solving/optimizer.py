@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epiarc.backends.program import Builder
+from epiarc.backends.program import Builder, Start
 from epiarc.backends.protocol import Backend, Optimum
 from epiarc.errors import EpiarcError, SolverError
 from epiarc.modelling.model import Array
@@ -19,9 +19,9 @@ class Optimizer:
     # What the backend last said that it ran.
     solver: str = ""
 
-    def optimize(self, builder: Builder, *, near: bool, tolerance: float) -> Array:
+    def optimize(self, builder: Builder, *, start: Start, tolerance: float) -> Array:
         """The values of the variables at the optimum. Whatever goes wrong in a backend is a `SolverError`."""
-        program = builder.program(near=near, tolerance=tolerance, verbose=self.verbose)
+        program = builder.program(start=start, tolerance=tolerance, verbose=self.verbose)
         if np.sum(program.row_lower == program.row_upper) > np.sum(program.lower < program.upper):
             raise SolverError("There are more conditions than unknowns.")
         name = self.backend.name

@@ -8,7 +8,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from epiarc.backends.program import Indices, Term
+from epiarc.backends.program import Indices, Start, Term
 from epiarc.checking.arcs import FREE, LOWER, Mode, holders
 from epiarc.checking.piecewise import basis
 from epiarc.errors import SolverError
@@ -131,7 +131,7 @@ def solve_phases(
             b.add(row, levels[at + 1 : at + 1 + degree], -c.scheme.to_start[:, None] * weights)
 
     values = optimizer.optimize(
-        b, near=True, tolerance=1e-8 if anchor else max(1e-2 * optimizer.tolerance, 1e-12)
+        b, start=Start.NEAR, tolerance=1e-8 if anchor else max(1e-2 * optimizer.tolerance, 1e-12)
     )
     found = np.where(lower == upper, times, values[columns] * scaling.pace)
     found[-1] = np.clip(found[-1], lower[-1], upper[-1])

@@ -90,10 +90,10 @@ class _Reader:
             self._unfade(j)
             return
         # A singular arc may show as a control that jumps from bound to bound.
-        flips = np.r_[False, sides[1:] != sides[:-1]]
-        for first, last in _runs(flips):
-            if last - first >= 5:
-                sides[first : last - 1] = FREE
+        changes = np.flatnonzero(np.diff(sides)) + 1
+        for first, last in _runs(np.diff(changes) <= 4):
+            if last - first >= 6:
+                sides[changes[first] : changes[last]] = FREE
         sides[_bridged(sides == FREE, 1)] = FREE
         for first, last in _runs(sides == FREE):
             if last - first > _BLUR or self._holds_boundary(j, first, last):

@@ -62,7 +62,7 @@ class Refiner:
             seed.meshes,
             seed.terms,
         )
-        self.patient, self.retries = True, 0
+        self.tidied, self.retries = False, 0
         self.crossings = Crossings(system, scaling)
         # Whether the track is an optimum of much the same program.
         self.close = bool(seed.meshes)
@@ -117,8 +117,6 @@ class Refiner:
         try:
             return self._solve()
         except SolverError as error:
-            if not self.patient:
-                raise
             self.optimizer.note(f"{error} Anchoring the phases.")
         for anchor in _ANCHORS:
             nodes, solved = self._solve(anchor)
@@ -160,6 +158,15 @@ class Refiner:
             if moved.modes != before.modes:
                 self._restructure(moved)
             self.close = jump < 0.05
+            return False
+        if (
+            not self.tidied
+            and (tidy := moves.without_slivers(self.structure, system.affine, self.scaling.pace))
+            != self.structure
+        ):
+            # Once only: if they are needed after all, the check brings them back.
+            self.tidied = True
+            self._restructure(tidy)
             return False
         touched = self._heights(np.array([touch.time for touch in self.structure.touches]))
         kept = moves.without_idle_touches(self.structure, touched)

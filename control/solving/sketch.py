@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import casadi as ca
 import numpy as np
 
+from epiarc.backends.program import Start
 from epiarc.checking.policy import Law
 from epiarc.modelling.model import Array
 from epiarc.modelling.system import System
@@ -58,6 +59,7 @@ def sketch(
     degree: int,
     penalty: float = PENALTY,
     margins: Array | float = 0.0,
+    start: Start = Start.FAR,
 ) -> Sketch:
     """Optimise on a mesh. Constraints may give way at a price, so that the program always has a solution.
 
@@ -91,7 +93,7 @@ def sketch(
     b.add(rows[system.equalities], shortfall, 1.0)
     b.add_cost(shortfall, prices[paths:][system.equalities])
 
-    values = optimizer.optimize(b, near=False, tolerance=1e-8)
+    values = optimizer.optimize(b, start=start, tolerance=1e-8)
     track, given = c.track(values, constant=True), values[slack]
     given[paths:][system.equalities] += values[shortfall]
     nodes = c.times[1:].reshape(count, degree) * track.end / edges[-1]

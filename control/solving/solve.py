@@ -2,7 +2,6 @@
 
 import time
 import warnings
-from collections.abc import Iterator
 from dataclasses import replace
 
 import casadi as ca
@@ -106,51 +105,57 @@ def _from_guess(optimizer: Optimizer, system: System, guess: Solution) -> Candid
 
 
 def _from_nothing(optimizer: Optimizer, system: System) -> Candidate:
-    explored = explore(optimizer, system)
-    feasible = []
-    for candidate, explored in _attempts(optimizer, system, explored):  # noqa: B020
-        if candidate is not None and candidate.verdict.feasible:
-            allowed = explored.sketch.cost + _SUSPECT * explored.scaling.cost
-            if candidate.verdict.report.holds and candidate.verdict.cost <= allowed:
+    rivals, found = explore(optimizer, system), []
+    for rival in rivals:
+        try:
+            found.append(_from_sketch(optimizer, system, rival))
+        except SolverError:
+            if rival is rivals[-1] and not found:
+                raise
+    lowest = min(candidate.verdict.cost for candidate in found) + 1e-7 * rivals[0].scaling.cost
+    return min(
+        found, key=lambda candidate: (candidate.verdict.cost > lowest, not candidate.verdict.report.holds)
+    )
+
+
+def _from_sketch(optimizer: Optimizer, system: System, explored: Explored) -> Candidate:
+    """Refine ever finer sketches until one passes the check. Failing that, the best policy that is feasible."""
+    scaling, feasible = explored.scaling, []
+    for zooms in range(_MOST_ZOOMS + 1):
+        found = explored.sketch
+        structure = trimmed(
+            system, scaling, found.track, read_structure(system, scaling, found, literal=zooms == 1)
+        )
+        if len(structure.modes) > _MOST_ARCS + 4 * len(system.controls):
+            break
+        refiner = Refiner(optimizer, system, scaling, Seed(structure, found.track))
+        for candidate in refiner.candidates():
+            if (
+                candidate.verdict.report.holds
+                and candidate.verdict.cost <= found.cost + _SUSPECT * scaling.cost
+            ):
                 return candidate
-            feasible.append(candidate)
+            feasible += [candidate] if candidate.verdict.feasible else []
+        if zooms < _MOST_ZOOMS:
+            events = [*structure.times[1:-1], *(touch.time for touch in structure.touches), *refiner.trouble]
+            edges = zoomed(found.edges, events)
+            optimizer.note(f"looking closer, on {len(edges) - 1} intervals")
+            try:
+                closer = sketch(
+                    optimizer, system, scaling, found.track, edges, degree=3, penalty=explored.penalty
+                )
+            except SolverError:
+                break
+            explored = replace(explored, sketch=closer)
 
     meshed, floor = approximate(optimizer, system, explored)
     feasible += [meshed] if meshed.verdict.feasible else []
     if not feasible:
-        raise SolverError(
-            f"No policy was found that passes the replay: in the best, {meshed.verdict.report.conditions[0].detail}."
-        )
+        breach = meshed.verdict.report.conditions[0].detail
+        raise SolverError(f"No policy was found that passes the replay: in the best, {breach}.")
     best = min(feasible, key=lambda candidate: candidate.verdict.cost)
     return (
         best
         if best.verdict.report.holds
         else replace(best, error=best.error + abs(best.verdict.cost - floor))
     )
-
-
-def _attempts(
-    optimizer: Optimizer, system: System, explored: Explored
-) -> Iterator[tuple[Candidate | None, Explored]]:
-    """The candidates from ever finer sketches, and None with each new sketch."""
-    scaling, found = explored.scaling, explored.sketch
-    for zooms in range(_MOST_ZOOMS + 1):
-        structure = trimmed(
-            system, scaling, found.track, read_structure(system, scaling, found, literal=zooms == 1)
-        )
-        events = [*structure.times[1:-1], *(touch.time for touch in structure.touches)]
-        if len(structure.modes) > _MOST_ARCS:
-            return
-        refiner = Refiner(optimizer, system, scaling, Seed(structure, found.track))
-        yield from ((candidate, explored) for candidate in refiner.candidates())
-        if zooms < _MOST_ZOOMS:
-            edges = zoomed(found.edges, events + refiner.trouble)
-            optimizer.note(f"looking closer, on {len(edges) - 1} intervals")
-            try:
-                found = sketch(
-                    optimizer, system, scaling, found.track, edges, degree=3, penalty=explored.penalty
-                )
-            except SolverError:
-                return
-            explored = replace(explored, sketch=found)
-            yield None, explored

@@ -19,6 +19,8 @@ class Track:
     logged: NDArray[np.bool_]
     levels: Piecewise
     variables: Array
+    # False for a simulation that broke down part of the way.
+    sound: bool = True
 
     @classmethod
     def joining(

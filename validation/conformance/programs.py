@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import casadi as ca
 import numpy as np
 
-from epiarc.backends.program import Builder, Program, Term
+from epiarc.backends.program import Builder, Program, Start, Term
 from epiarc.backends.protocol import Backend, Optimum
 from epiarc.errors import SolverError
 
@@ -44,4 +44,4 @@ def _disc(least_x: float) -> Program:
     square = ca.Function("square", [z, weight], [weight * ca.sumsqr(z)])
     builder.add_term(Term(square, point[None], np.ones((1, 1)), builder.rows((1, 1), -np.inf, 1.0)))
     builder.add_cost(total, -1.0)
-    return builder.program(near=False, tolerance=1e-10, verbose=False)
+    return builder.program(start=Start.FAR, tolerance=1e-10, verbose=False)
