@@ -12,6 +12,7 @@ from typing import Any
 
 import matplotlib as mpl
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 
 from epiarc.errors import InputError
 from epiarc.files import PathLike, replacing
@@ -29,7 +30,7 @@ _SETTINGS: Any = {
     "axes.formatter.limits": (-4, 7),
     "axes.formatter.useoffset": False,
     "axes.grid": True,
-    "axes.prop_cycle": mpl.rcsetup.cycler(linestyle=DASHES) * mpl.rcsetup.cycler(color=COLOURS),
+    "axes.prop_cycle": cycler(linestyle=DASHES) * cycler(color=COLOURS),
     "axes.spines.right": False,
     "axes.spines.top": False,
     "axes.titlelocation": "left",
