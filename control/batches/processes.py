@@ -123,7 +123,8 @@ def _serve(work: Callable[[Any], Any], pipe: Any) -> None:
     signal.signal(signal.SIGTERM, end)
     threading.Thread(target=_leave_with_parent, daemon=True).start()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    with suppress(EOFError, OSError):
+    # CasADi turns an exit during a solve into an interrupt.
+    with suppress(EOFError, OSError, KeyboardInterrupt):
         pipe.send(("ready", None))
         while True:
             task = pipe.recv()

@@ -79,6 +79,23 @@ def test_an_error_in_a_task_reaches_the_caller_and_ends_the_workers(workers):
     assert not processes.multiprocessing.active_children()
 
 
+def test_a_worker_ends_quietly_when_its_task_turns_the_exit_into_an_interrupt(tmp_path, capfd):
+    def work(n):
+        try:
+            if n:
+                (tmp_path / "busy").touch()
+                time.sleep(60)
+        except SystemExit:
+            raise KeyboardInterrupt from None
+        while not (tmp_path / "busy").exists():
+            time.sleep(0.01)
+
+    results = run_batch(work, {"0": 0, "1": 1}, workers=2)
+    next(results)
+    results.close()
+    assert capfd.readouterr().err == ""
+
+
 def test_a_swallowed_interrupt_still_stops_the_batch_and_keeps_no_false_result(tmp_path):
     def work(n):
         with suppress(KeyboardInterrupt):
