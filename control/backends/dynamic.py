@@ -12,8 +12,8 @@ class DynamicProgram:
 
     `function(y, w, v, position, data)` returns the derivative of the states by position, the initial states,
     the rows that may exceed zero by their slack at any instant, those that may at the end, and the cost. The
-    controls `w` are constant on each interval, and `v` throughout. Each of `controls` and `constants` stacks a
-    guess, a lower and an upper bound.
+    controls `w` are constant on each interval, and `v` throughout. Each of `controls` and `constants` stacks
+    a guess, a lower and an upper bound.
     """
 
     function: Any
@@ -28,7 +28,7 @@ class DynamicProgram:
 
 @dataclass(frozen=True)
 class DynamicOptimum:
-    """The states at every node, and the controls on every interval. `nodes` are shares of an interval, 0 to 1."""
+    """The states at every node, and the controls on every interval. `nodes` are shares of an interval."""
 
     nodes: Array
     states: Array

@@ -32,7 +32,7 @@ def optimize(program: DynamicProgram) -> DynamicOptimum:
         model.options.CSV_WRITE = 2
         model.options.MV_TYPE = 0
         last = model.Param(np.r_[np.zeros(count), 1.0])
-        # Inside the intervals GEKKO starts everything at 1, so each variable is shifted to make that its mean.
+        # Inside the intervals GEKKO starts everything at 1, so each variable is shifted to that mean.
         # A state is also taken relative to its start, which may depend on what is being chosen.
         drifts = program.states - program.states[0]
         shifts = drifts.mean(axis=0) - 1, program.controls[0].mean(axis=0) - 1
@@ -83,7 +83,7 @@ def optimize(program: DynamicProgram) -> DynamicOptimum:
 
 
 def _extended(values: Array, more: int) -> Array:
-    return np.r_[values, [values[-1]] * more]
+    return np.append(values, [values[-1]] * more)
 
 
 def _chosen(kind: Any, guess: Array, lower: Array, upper: Array) -> Any:

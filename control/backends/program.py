@@ -23,7 +23,7 @@ class Start(Enum):
 
 @dataclass(frozen=True)
 class Term:
-    """One small function, applied at many points: `function(z[columns[k]], data[k])` is added to `rows[k]`."""
+    """One small function at many points: `function(z[columns[k]], data[k])` is added to `rows[k]`."""
 
     function: Any
     columns: Indices
@@ -150,4 +150,4 @@ def _appended(blocks: list[Array], *arrays: ArrayLike) -> Indices:
         block[k] = array
     first = sum(earlier.shape[1] for earlier in blocks)
     blocks.append(block.reshape(len(arrays), -1))
-    return first + np.arange(blocks[-1].shape[1]).reshape(shape)
+    return np.arange(first, first + blocks[-1].shape[1], dtype=np.intp).reshape(shape)

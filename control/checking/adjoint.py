@@ -82,7 +82,7 @@ class Adjoint:
             if mode.active:
                 pieces = np.flatnonzero([other == mode for other in self.modes])
                 push = self.g_u[pieces][:, :, mode.free][..., list(mode.active)]
-                gain[np.ix_(pieces, range(COUNT), mode.active)] = (
+                gain[np.ix_(pieces, np.arange(COUNT), np.array(mode.active))] = (
                     -_inverse(push) @ self.f_u[pieces][:, :, mode.free]
                 )
 
@@ -173,8 +173,8 @@ class Adjoint:
     def _rebase(self, piece: int, costate: Array, sizes: Array) -> Array:
         """Make the columns orthogonal here, and return the costates in the new ones.
 
-        Where holding a constraint makes the rest of the state unstable, one mode of the costates grows backwards
-        until it is all that any column holds. The true costates have next to none of it.
+        Where holding a constraint makes the rest of the state unstable, one mode of the costates grows
+        backwards until it is all that any column holds. The true costates have next to none of it.
         """
         scaled = costate * sizes[:, None]
         live = 1 + np.flatnonzero(np.abs(scaled[:, 1:]).max(axis=0, initial=0) > 0)
@@ -231,8 +231,8 @@ def _lagrangian(system: System) -> Evaluator:
 
 def _inverse(matrices: Array) -> Array:
     if matrices.shape[-1] == 1:
-        return np.swapaxes(matrices / ((matrices**2).sum(axis=-2, keepdims=True) + 1e-300), -1, -2)  # type: ignore[no-any-return]
-    return np.linalg.pinv(matrices)
+        return np.swapaxes(matrices / ((matrices**2).sum(axis=-2, keepdims=True) + 1e-300), -1, -2)
+    return np.asarray(np.linalg.pinv(matrices), dtype=float)
 
 
 def _transitions(slopes: Array, widths: Array) -> Array:

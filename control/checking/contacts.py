@@ -106,7 +106,7 @@ def _peaks(
 ) -> list[Peak]:
     width = fine.shape[1]
     heights = fine.ravel()
-    on_boundary = np.repeat(riding, width)
+    on_boundary = np.repeat(riding, width).astype(bool)
     padded = np.r_[-np.inf, heights, -np.inf]
     # Between samples a peak may be somewhat higher than at them.
     tops = np.flatnonzero(

@@ -1,7 +1,7 @@
 """The costates, multipliers and sensitivities that users see.
 
-They are those of direct adjoining, in which a constraint enters the Hamiltonian as it was written. Each is the
-derivative of the minimised cost, which for `Maximize` is the objective with its sign turned.
+They are those of direct adjoining, in which a constraint enters the Hamiltonian as it was written. Each is
+the derivative of the minimised cost, which for `Maximize` is the objective with its sign turned.
 """
 
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""Choose the unknown multipliers so that the equalities among Pontryagin's conditions hold as well as they can."""
+"""Fit the unknown multipliers to the equalities among Pontryagin's conditions."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -39,7 +39,7 @@ class Fit:
 
 
 def fit_multipliers(adjoint: Adjoint, tolerance: float) -> Fit:
-    """Least squares. Where several choices fit, one with the signs that the constraints demand is preferred."""
+    """Least squares. Where several choices fit, one with the right signs is preferred."""
     system = adjoint.system
     count = len(system.variable_bounds)
     by_variable = np.zeros((2, count, adjoint.columns))
@@ -98,7 +98,7 @@ def _state_sizes(adjoint: Adjoint) -> Array:
 
 def _state_ranges(adjoint: Adjoint) -> Array:
     ranges = np.ptp(adjoint.run.states[..., adjoint.system.symbolic.relevant], axis=(0, 1))
-    return np.minimum(_state_sizes(adjoint), ranges)
+    return np.asarray(np.minimum(_state_sizes(adjoint), ranges))
 
 
 def _switching_scale(adjoint: Adjoint, mix: Array) -> Array:
@@ -108,7 +108,7 @@ def _switching_scale(adjoint: Adjoint, mix: Array) -> Array:
     # A control that does nothing has a switching function of pure rounding, so it borrows a scale.
     sizes = np.abs(adjoint.run.controls).max(axis=(0, 1))
     borrowed = 1e-6 * np.max(scale * sizes, initial=0) / np.where(sizes > 0, sizes, np.inf)
-    return np.maximum(np.maximum(scale, borrowed), 1e-100)
+    return np.asarray(np.maximum(np.maximum(scale, borrowed), 1e-100))
 
 
 def _equalities(
@@ -166,4 +166,4 @@ def _least_squares(matrix: Array, target: Array, signed: NDArray[np.bool_], tole
         bounded = lsq_linear(matrix, target, (np.where(signed, 0.0, -np.inf), np.inf), method="bvls").x
         if np.abs(matrix @ bounded - target).max() <= tolerance:
             return bounded
-    return values  # type: ignore[no-any-return]
+    return np.asarray(values, dtype=float)

@@ -11,10 +11,10 @@ from epiarc.modelling.model import Array
 COUNT = 17
 NODES: Array = chebyshev.chebpts2(COUNT)
 _VALUES = chebyshev.chebvander(NODES, COUNT - 1)
-TO_SERIES: Array = np.linalg.inv(_VALUES)
+TO_SERIES: Array = np.asarray(np.linalg.inv(_VALUES), dtype=float)
 # On [-1, 1]: the derivative at the nodes, and the integral, from the values at the nodes.
 DIFFERENTIATE: Array = _VALUES[:, :-1] @ chebyshev.chebder(TO_SERIES)
-WEIGHTS: Array = chebyshev.chebval(1.0, chebyshev.chebint(TO_SERIES, lbnd=-1))
+WEIGHTS: Array = chebyshev.chebint(TO_SERIES, lbnd=-1).sum(axis=0)
 
 
 def basis(positions: ArrayLike, count: int = COUNT) -> Array:
@@ -61,7 +61,7 @@ class Piecewise:
         index = self.piece_at(times) if pieces is None else pieces
         start, end = self.edges[index], self.edges[index + 1]
         terms = basis((2 * np.asarray(times) - start - end) / (end - start), self.series.shape[1])
-        return (terms[..., None, :] @ self.series[index])[..., 0, :]  # type: ignore[no-any-return]
+        return (terms[..., None, :] @ self.series[index])[..., 0, :]
 
     def on(self, edges: Array) -> Array:
         """The values at the nodes of a finer partition."""

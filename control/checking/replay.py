@@ -34,7 +34,7 @@ _AT_NODES = piecewise.basis(NODES)
 
 @dataclass(frozen=True)
 class Replay:
-    """States and then controls at the nodes of each piece: `values` has the shape (pieces, nodes, columns)."""
+    """`values` holds the states and then the controls, in the shape (pieces, nodes, columns)."""
 
     system: System
     policy: Policy
@@ -211,7 +211,7 @@ class _March:
             # LSODA refuses a span so near to rounding.
             states = np.tile(self.state, (COUNT, 1))
         else:
-            states, info = odeint(
+            states, info = odeint(  # type: ignore[call-overload]  # It takes a tolerance for each state.
                 self.rates,
                 self.state,
                 times,

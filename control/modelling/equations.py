@@ -36,8 +36,10 @@ class Equations:
 
         self._leaves: dict[Tree, SX] = {("t",): self.t}
         self._formulas = {("name", p.name): (k, p.value) for k, p in enumerate(d.parameters)}
-        for members, symbols in ((d.states, self.x), (d.controls, self.u), (d.variables, self.v)):
-            self._leaves |= {("name", member.name): symbols[k] for k, member in enumerate(members)}
+        symbols = ca.vertcat(self.x, self.u, self.v)
+        self._leaves |= {
+            ("name", m.name): symbols[k] for k, m in enumerate(d.states + d.controls + d.variables)
+        }
         self._leaves |= {node: self.z[k] for k, node in enumerate(self.integrals)}
         for k, table in enumerate(self.tables):
             entry = len(d.parameters) + 2 * k

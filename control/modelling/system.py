@@ -73,7 +73,7 @@ class Symbolic:
             spans.append(e.upper[j] - e.lower[j] if below and above else ca.SX(1))
         self.offset, self.span = ca.vertcat(*offsets), ca.vertcat(*spans)
 
-        varying = {member.name for member in d.states + d.controls}  # type: ignore[operator]
+        varying = {member.name for member in d.states + d.controls}
         constraints = d.path_constraints + d.end_constraints
         self.bound_sides = e.column(_bound_side(c, varying) for c in constraints)
         sizes = (ca.sum1(ca.fabs(e.column(trees.terms(c.excess)))) for c in constraints)
@@ -155,7 +155,7 @@ class System:
         return self.symbolic.evaluator("rates", lambda: [self.symbolic.rates]).vectors(points)[0]
 
     def constraint_scales(self, points: Array) -> Array:
-        """What a breach is relative to: the bound, or else the largest size of the terms along these points."""
+        """What a breach is relative to: the bound, or else the largest size of its terms."""
         s = self.symbolic
         found = s.evaluator("scales", lambda: [s.bound_sides, s.sizes]).vectors(
             points.reshape(-1, points.shape[-1])

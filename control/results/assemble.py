@@ -16,7 +16,7 @@ from epiarc.results.trajectory import Trajectory
 
 
 def outcome_fields(problem: Problem, verdict: Verdict, touch_times: Sequence[float] = ()) -> dict[str, Any]:
-    """The fields of an `Outcome`. A touch in the replay takes the nearest of `touch_times`, if that is close."""
+    """The fields of an `Outcome`. A touch in the replay takes any of `touch_times` that is close."""
     run, duals = verdict.run, verdict.duals
     system, d = run.system, run.system.declaration
     count = len(d.states)
@@ -106,7 +106,7 @@ def solution_from_policy(
     cost: float | None = None,
     touch_times: Sequence[float] | None = None,
 ) -> Solution:
-    """Replay, check and wrap a policy that was found some other way. A given `cost` must agree with the replay."""
+    """Replay, check and wrap a policy found some other way. A given `cost` must agree with the replay."""
     verdict = judge_stages(problem, stages)
     replayed = verdict.run.system.symbolic.sign * verdict.cost
     error = 0.0 if cost is None else abs(cost - replayed)

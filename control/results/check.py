@@ -40,10 +40,10 @@ def check_policy(
 ) -> Check:
     """Replay a policy and put it to the test that every solution must pass.
 
-    `stages` is a list of `(start time, law)`, or one law for all time. A law is a number, a function of time, or
-    an expression that may feed back on the states; for several controls, a dict of those by name. Give
-    `variables` and `horizon` if the problem leaves them free. `tolerance` is the relative breach that counts as
-    none: widen it for times that were rounded.
+    `stages` is a list of `(start time, law)`, or one law for all time. A law is a number, a function of time,
+    or an expression that may feed back on the states; for several controls, a dict of those by name. Give
+    `variables` and `horizon` if the problem leaves them free. `tolerance` is the relative breach that counts
+    as none: widen it for times that were rounded.
     """
     if not 0 < tolerance < 1:
         raise InputError(f"tolerance must lie between 0 and 1; got {tolerance!r}.")

@@ -56,7 +56,7 @@ class Outcome:
         return dict(self._trajectory.variables)
 
     def sample(self, name_or_expression: object, times: ArrayLike) -> Array:
-        """A member, by name, or an expression at any times. Past a finite horizon the controls are at rest."""
+        """A member or an expression at any times. Past a finite horizon the controls are at rest."""
         return self._trajectory.sample(name_or_expression, times)
 
     def costate(self, state: object, times: ArrayLike) -> Array:
@@ -64,7 +64,7 @@ class Outcome:
         return self._dual("costate", state, times)
 
     def switching_function(self, control: object, times: ArrayLike) -> Array:
-        """The derivative of the Hamiltonian by a control: positive at its lower bound, negative at its upper."""
+        """The derivative of the Hamiltonian by a control, which is positive at its lower bound."""
         return self._dual("switching_function", control, times)
 
     def multiplier(self, constraint: str, times: ArrayLike) -> Array:

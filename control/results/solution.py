@@ -42,7 +42,7 @@ class Solution(Outcome):
         return storage.summary(self)
 
     def to_frame(self, times: ArrayLike | None = None) -> "pd.DataFrame":
-        """A column `t`, and one for each state and control. By default a row a day, while anything happens."""
+        """A column `t`, and one for each state and control. By default daily, while anything happens."""
         import pandas as pd
 
         if times is None:

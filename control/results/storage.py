@@ -1,4 +1,4 @@
-"""Saved solutions. Format 1 is JSON that holds the results, the problem as data, and every curve as series."""
+"""Saved solutions. Format 1 is JSON with the results, the problem as data, and every curve as series."""
 
 import json
 import math

@@ -52,7 +52,7 @@ class Trajectory:
     def _evaluate(self, tree: Tree, times: Array, pieces: Any) -> Array:
         d = self.declaration
         columns = np.moveaxis(self.curves(times, pieces), -1, 0)
-        values = dict(zip((member.name for member in d.states + d.controls), columns, strict=True))  # type: ignore[operator]
+        values = dict(zip((member.name for member in d.states + d.controls), columns, strict=True))
         parameters = {p.name: p.value for p in d.parameters}
         compartments = {x.name for x in d.states if x.compartment}
         controls = {u.name: u for u in d.controls}
@@ -83,7 +83,7 @@ class Trajectory:
     def _within(self, name: str, values: Array, lower: Any, upper: Any) -> Array:
         """Hide the rounding of the series at a bound, but never a real breach."""
         d = self.declaration
-        column = [member.name for member in d.states + d.controls].index(name)  # type: ignore[operator]
+        column = [member.name for member in d.states + d.controls].index(name)
         size = np.abs(self.curves.series[:, 0, column]).max()
         inside = np.clip(values, lower, upper)
         return np.where(np.abs(inside - values) <= 1e-8 * size, inside, values)

@@ -1,4 +1,4 @@
-"""When no arcs pass the check: the best policy on a mesh, made to keep the constraints between its nodes too."""
+"""When no arcs pass the check: the best policy on a mesh, which keeps the constraints between nodes too."""
 
 from itertools import groupby
 

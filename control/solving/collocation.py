@@ -19,13 +19,13 @@ from epiarc.solving.radau import radau
 from epiarc.solving.scaling import Scaling
 from epiarc.solving.track import Track
 
-# The weight of the scaled cost. It is spread over about this many controls, each of which then weighs about one.
+# The weight of the scaled cost. It is spread over about this many controls, so each weighs about one.
 COST_WEIGHT = 100.0
 
 
 @dataclass(frozen=True)
 class Grid:
-    """Phases between `times`, each cut into intervals at the fractions in its mesh. The times may be unknown."""
+    """Phases between `times`, each cut into intervals at the fractions in its mesh."""
 
     times: Array
     meshes: Sequence[Array]
@@ -71,7 +71,7 @@ class Coordinates:
 
 
 def _per_head(rate: SX, state: SX) -> SX:
-    """`rate / state`, cancelled where the state is a factor, so that it stays finite as the state dies out."""
+    """`rate / state`, cancelled where the state is a factor, so that it stays finite as that dies out."""
 
     def cancelled(node: SX) -> SX | None:
         if ca.is_equal(node, state):
@@ -142,7 +142,7 @@ class Collocation:
         self.summed = np.isin(system.symbolic.relevant, system.symbolic.quadratures)
 
     def add_dynamics(self, levels: Indices, times: Indices, *, boxed: bool) -> None:
-        """Create the states and tie them by the dynamics, given the unknowns for the levels and the grid's times.
+        """Create the states and tie them by the dynamics, given the unknowns for levels and times.
 
         If `boxed`, the states get wide bounds, which keep a poor start from straying into nonsense.
         """
@@ -211,7 +211,7 @@ class Collocation:
         lengths = np.repeat(np.diff(self.grid.edges()), self.grid.degree)[nodes - 1]
         rate = damping / np.maximum(lengths, 3 * self.scaling.pace)[:, None]
         links = np.arange(order + 1)
-        factors = [math.comb(order, link) for link in links] * rate ** (order - links)
+        factors = np.array([math.comb(order, link) for link in links]) * rate ** (order - links)
         rows = np.repeat(self.builder.rows(len(nodes))[:, None], order + 1, axis=1)
         self._add_term(
             ("chain", constraint, order),

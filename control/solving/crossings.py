@@ -37,7 +37,7 @@ class _Event:
         return Mode(sides, tuple(sorted(active))[: len(Mode(sides).free)])
 
     def way(self, orders: Sequence[int]) -> int:
-        """The way in time that a positive jump says to move, so that a limit which is broken holds for longer."""
+        """Which way a positive jump says to move, so that a limit which is broken holds for longer."""
         if not self.constraints:
             return -self.before.sides[self.controls[0]] - self.after.sides[self.controls[0]]
         if self.controls or len(self.constraints) > 1:
@@ -62,7 +62,7 @@ class Crossings:
         self._last = self._radius = np.zeros(0)
 
     def step(self, structure: Structure, nodes: Sequence[Node], solved: Solved) -> tuple[Structure, float]:
-        """The solved structure with its events moved, and the largest relative jump that the mesh cannot explain.
+        """The solved structure with its events moved, and the largest jump beyond the mesh's error.
 
         Events of different controls may part, or pass each other.
         """
@@ -93,9 +93,8 @@ class Crossings:
             nearest = taken[int(np.abs(np.subtract(taken, time)).argmin())]
             taken.append(nearest if abs(nearest - time) < _TOGETHER * pace else float(time))
             like = event.after if taken[-1] < event.time else event.before
-            structure = structure.changed(
-                *sorted([event.time, taken[-1]]), partial(event.extended, like=like)
-            )
+            start, end = sorted([event.time, taken[-1]])
+            structure = structure.changed(start, end, partial(event.extended, like=like))
         sizes = np.array([np.abs(event.weights) @ self.scaling.levels for event in events])
         moved = np.abs(taken[-len(events) :] - now) > 0.1 * np.abs(steps)
         return structure, float(np.max(np.abs(jumps) * ((np.abs(jumps) > noise) & moved) / sizes))
@@ -111,7 +110,7 @@ class Crossings:
             return steps
         moves, changes = np.diff(self._history, axis=0).transpose(1, 2, 0)
         mixed = steps - (moves + changes) @ np.linalg.lstsq(changes, steps, rcond=1e-6)[0]
-        return mixed if np.abs(mixed).max() < 10 * np.abs(steps).max() else steps  # type: ignore[no-any-return]
+        return mixed if np.abs(mixed).max() < 10 * np.abs(steps).max() else steps
 
 
 def _events(structure: Structure, nodes: Sequence[Node], solved: Solved) -> Iterator[_Event]:
@@ -141,5 +140,5 @@ def _jump(solved: Solved, event: _Event) -> tuple[float, float, float]:
         [chebyshev.chebval(position, s) for s in (series, chebyshev.chebder(series) * 2 / width)]
         for series, width, position in zip(both, widths, (1.0, -1.0), strict=True)
     ]
-    jump, slope = np.subtract(*sides)
+    jump, slope = np.subtract(sides[0], sides[1])
     return jump, slope, np.abs(both[:, -1]).max()

@@ -57,14 +57,15 @@ def explore(optimizer: Optimizer, system: System) -> list[Explored]:
                 (rival for rival in lasting if rival.sketch.cost <= close), key=lambda r: r.sketch.cost
             )
     raise ModelError(
-        f"{system.declaration.name} never settles: up to t = {guess.end:.4g}, the best policy does not reach a "
-        "point from which the system can be left alone for good. Set a horizon, such as `horizon = 365`."
+        f"{system.declaration.name} never settles: up to t = {guess.end:.4g}, the best policy does not reach "
+        "a point from which the system can be left alone for good. Set a horizon, such as `horizon = 365`."
     )
 
 
 def _sketches(optimizer: Optimizer, system: System, guess: Track, other: Track) -> list[Explored]:
     """The distinct optima from several starts, since a problem may have more than one local optimum."""
-    s, found, failure = system.symbolic, [], None
+    found: list[Explored] = []
+    s, failure = system.symbolic, None
     # To hold an epidemic down for ever is no answer, unless conditions change. Then one start is enough.
     steady = system.declaration.horizon.infinite and not (s.timed or len(system.model.knots))
     single = steady and not len(system.equalities) and np.ptp(guess.levels.series[:, 0], axis=0).any()
@@ -94,7 +95,7 @@ def _sketches(optimizer: Optimizer, system: System, guess: Track, other: Track) 
             optimizer.note(str(error))
             failure = failure or error
             continue
-        # The mesh and the scales came from the start. If the optimum is far from it, take them from the optimum.
+        # The mesh and the scales came from the start, and the optimum may be far from that.
         scaling = scaling_from(system, sketched.track, guess, other)
         if any(_alike(system, earlier, sketched) for earlier in found):
             continue
@@ -147,5 +148,5 @@ def _far(system: System, scaling: Scaling, found: Sketch, start: Track) -> bool:
 
 
 def _chatters(scaling: Scaling, found: Sketch) -> bool:
-    """Whether a control swings to and fro, as the collocation of a dynamic mode may make it on a singular arc."""
+    """Whether a control swings to and fro, as a dynamic mode may make it on a singular arc."""
     return bool(np.any(np.abs(np.diff(found.levels, axis=0)).sum(axis=0) > 6 * scaling.levels))

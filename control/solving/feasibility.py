@@ -16,7 +16,7 @@ _MOST_INTERVALS = 500
 
 
 def least_breach(optimizer: Optimizer, system: System, scaling: Scaling, start: Sketch) -> Sketch:
-    """The policy that breaks the constraints least, on a mesh fine enough to tell whether it breaks them at all."""
+    """The policy that breaks the constraints least, on a mesh fine enough to tell if it does at all."""
     found = sketch(optimizer, system, scaling, start.track, start.edges, degree=4, penalty=_OVERRIDING)
     for _ in range(_MOST_ZOOMS):
         breach = found.slack.max()

@@ -8,6 +8,7 @@ horizon is infinite, about how long the policy must last.
 import math
 import warnings
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import casadi as ca
@@ -28,17 +29,19 @@ _MOST_EVALUATIONS = 150_000
 
 def first_variables(system: System) -> Array:
     """Each variable between its bounds, or else near zero."""
-    lower, upper = system.variable_bounds.T
+    return _between(system.variable_bounds[:, 0], system.variable_bounds[:, 1], 0.0)
+
+
+def _between(lower: Array, upper: Array, otherwise: float) -> Array:
     with np.errstate(invalid="ignore"):
-        return np.where(
-            np.isfinite(upper - lower), (lower + upper) / 2, np.clip(0.0, lower + 0.5, upper - 0.5)
-        )
+        inside = np.clip(otherwise, lower + 0.5, upper - 0.5)
+        return np.asarray(np.where(np.isfinite(upper - lower), (lower + upper) / 2, inside))
 
 
 def check_start(system: System) -> None:
     """Raise `ModelError`, naming the member, if the equations are not finite at the start."""
     d, e = system.declaration, system.model.equations
-    members = [(m.name, m.rate) for m in d.flows + d.derivatives]  # type: ignore[operator]
+    members = [(m.name, m.rate) for m in d.flows + d.derivatives]
     members += [(c.name, c.excess) for c in d.path_constraints]
     members += [
         (name, node[1]) for node in e.integrals for name, tree in d.formulas() if repr(node) in repr(tree)
@@ -47,10 +50,7 @@ def check_start(system: System) -> None:
     variables = first_variables(system)
     point = system.points(0.0, system.initial(variables), 0, variables)
     lower, upper = system.values(point)[3:]
-    with np.errstate(invalid="ignore"):
-        inside = np.where(
-            np.isfinite(upper - lower), (lower + upper) / 2, np.clip(0.5, lower + 0.5, upper - 0.5)
-        )
+    inside = _between(lower, upper, 0.5)
     values = evaluate.vectors(system.points(0.0, point[1 : 1 + system.size], inside, variables))[0]
     for (name, _), value in zip(members, values, strict=True):
         if not math.isfinite(value):
@@ -134,7 +134,7 @@ class _Simulation:
         model, states = self.system.model, np.empty((len(times), len(state)))
         cuts = np.r_[times[0], model.knots[(times[0] < model.knots) & (model.knots < times[-1])], times[-1]]
         states[0] = state
-        for begin, end in zip(cuts[:-1], cuts[1:], strict=True):
+        for begin, end in pairwise(cuts):
             constants = model.constants(begin)
             self.point[len(self.point) - 3 - len(constants) : -3] = constants
             inside = (begin < times) & (times <= end)

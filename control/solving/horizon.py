@@ -1,4 +1,4 @@
-"""Where an infinite horizon may be cut off. Cut too early, the cheapest policy only postpones the epidemic."""
+"""Where an infinite horizon may be cut off. Cut too early, the best policy only postpones the epidemic."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from epiarc.solving.track import Track
 
 
 def settling_time(run: Replay, scaling: Scaling, tolerance: float) -> float:
-    """The time after which the cost and the end constraints no longer change, relatively. Zero if they never do."""
+    """The time after which the cost and the end constraints stop changing. Zero if they never do."""
     if np.isfinite(run.policy.end) or not run.settled:
         return 0.0
     finals = _finals(run.system, scaling, run.points).reshape(run.times.size, -1)
@@ -41,7 +41,7 @@ def lasts(system: System, scaling: Scaling, sketch: Sketch) -> bool:
 
 
 def trimmed(system: System, scaling: Scaling, track: Track, structure: Structure) -> Structure:
-    """The structure cut off soon after its last touch, if the horizon is infinite and nothing changes later."""
+    """The structure cut off soon after its last touch, if it has no horizon and nothing changes later."""
     if not system.declaration.horizon.infinite:
         return structure
     end = structure.last_event + scaling.pace

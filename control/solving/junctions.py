@@ -1,7 +1,7 @@
 """What fixes the time at which one arc gives way to the next.
 
-Where a control jumps, the cost has a sharp minimum in that time and the optimiser finds it. Where the controls
-are continuous the cost is flat, and continuity itself must fix the time.
+Where a control jumps, the cost has a sharp minimum in that time and the optimiser finds it. Where the
+controls are continuous the cost is flat, and continuity itself must fix the time.
 """
 
 from collections.abc import Sequence

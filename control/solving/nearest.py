@@ -38,7 +38,7 @@ def nearest_value(
     least: Sketch,
     cost_scale: float,
 ) -> float | None:
-    """The value, on the side of `direction`, or None if there is none. `least` is the policy of least breach."""
+    """The value on the side of `direction`, if there is one. `least` is the policy of least breach."""
     assert not isinstance(parameter.value, tuple) and d.objective is not None
     value = parameter.value
     lower, upper = (value, parameter.upper) if direction > 0 else (parameter.lower, value)
@@ -85,7 +85,7 @@ def _last_pressed(system: System, scaling: Scaling, found: Sketch) -> float:
 
 
 def _on_arcs(optimizer: Optimizer, system: System, scaling: Scaling, found: Sketch) -> float | None:
-    """The exact value. On a mesh, a peak can hide between two nodes, and the value is good to three digits."""
+    """The exact value. On a mesh a peak can hide between nodes, which leaves only three digits."""
     d, structure = system.declaration, read_structure(system, scaling, found)
     if d.end_constraints:
         structure = trimmed(system, scaling, found.track, structure)

@@ -39,7 +39,7 @@ class Optimizer:
         if not np.isfinite(values).all():
             raise SolverError(f"The backend {name!r} returned values that are not finite.")
         self.solver = optimum.solver
-        return np.clip(values, program.lower, program.upper)
+        return np.asarray(np.clip(values, program.lower, program.upper))
 
     def note(self, text: str) -> None:
         if self.verbose:

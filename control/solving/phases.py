@@ -86,7 +86,7 @@ def solve_phases(
     """`terms` is the length of the polynomial that stands for a singular control on each phase.
 
     `anchor` is a price on the squared relative change in each phase's length. It steadies a poor start.
-    From a very good one the program may be `bare`: without its inequalities, Newton's method is quick and exact.
+    From a very good one the program may be `bare`: with no inequalities, Newton's method is quick and exact.
     """
     times = np.array([node.time for node in nodes])
     c = Collocation(system, scaling, Grid(times, meshes, degree), guess)

@@ -32,6 +32,6 @@ def radau(degree: int) -> Radau:
         np.linalg.inv(basis(roots, degree)),
         np.linalg.inv(basis(np.r_[-1, roots], degree + 1)),
     )
-    weights = chebyshev.chebval(1.0, chebyshev.chebint(fit, lbnd=-1)) / 2
+    weights = chebyshev.chebint(fit, lbnd=-1).sum(axis=0) / 2
     derivative = 2 * basis(roots, degree) @ chebyshev.chebder(fit_with_start)
     return Radau((roots + 1) / 2, weights, derivative, basis(-1.0, degree) @ fit)

@@ -45,13 +45,13 @@ def read_structure(system: System, scaling: Scaling, sketch: Sketch, *, literal:
     bangs = [bang for j in range(len(system.controls)) for bang in reader.unblur(j)]
     modes = reader.absorbed(reader.modes())
     structure = reader.sharpened(modes)
-    for start, end, control, side in bangs:
+    for start, end, control, side in [*bangs, *reader.at_the_ends(modes)]:
         structure = structure.at_bound(start, end, control, side)
     return reader.with_pulses(structure.touching(reader.touches(modes, structure)))
 
 
-def _runs(flags: Flags) -> list[tuple[int, int]]:
-    return np.flatnonzero(np.diff(np.r_[0, flags, 0])).reshape(-1, 2).tolist()  # type: ignore[no-any-return]
+def _runs(flags: Flags) -> list[list[int]]:
+    return np.flatnonzero(np.diff(np.r_[0, flags, 0])).reshape(-1, 2).tolist()
 
 
 def _bridged(flags: Flags, gap: int) -> Flags:
@@ -115,6 +115,21 @@ class _Reader:
             start = edges[-1] - width if before != after else centre - width / 2
             yield start, edges[-1] if before != after else start + width, j, int(-before)
 
+    def at_the_ends(self, modes: list[Mode]) -> Iterator[tuple[float, float, int, int]]:
+        """The bangs that hide in the very first or last interval of a longer free stretch."""
+        for outer, inner, further in ((0, 1, 2), (-1, -2, -3)):
+            for j in {*modes[outer].free} & {*modes[inner].free} & {*modes[further].free}:
+                level, usual = self.levels[outer, j], self.levels[inner, j]
+                side = UPPER if level > usual else LOWER
+                odd = (
+                    abs(level - usual)
+                    > 5 * abs(usual - self.levels[further, j]) + 1e-3 * self.scaling.levels[j]
+                )
+                if self.affine[j] and odd and has_bound(self.system, j, side):
+                    width = np.diff(self.edges)[outer] * (level - usual) / (self.bounds[side][j] - usual)
+                    start = self.edges[-1] - width if outer else 0.0
+                    yield start, self.edges[-1] if outer else width, j, side
+
     def _unfade(self, j: int) -> None:
         """A control that only fades towards a bound, as an epidemic dies out, never switches to it."""
         sides = self.sides[:, j]
@@ -130,7 +145,7 @@ class _Reader:
     def _holds_boundary(self, j: int, first: int, last: int) -> bool:
         """Whether a short free stretch is a real boundary arc."""
         others = np.delete(self.sides[first:last], j, axis=1)
-        for c in np.flatnonzero(self.touching[first:last].any(axis=0)):
+        for c in np.flatnonzero(self.touching[first:last].any(axis=0)).tolist():
             effects = np.abs(self.leverage[first, c])
             if effects[j] <= 1e-9 * effects.max() or np.any(
                 (others == FREE).all(axis=0) & (np.delete(effects, j) > 0)
@@ -209,7 +224,7 @@ class _Reader:
                 yield Touch(time, c)
 
     def with_pulses(self, structure: Structure) -> Structure:
-        """Add the short arcs that theory expects at the ends of a boundary arc, however the mesh blurred them.
+        """Add the short arcs that theory expects at the ends of a boundary arc, seen or not.
 
         A constraint of second order can be reached tangentially only by braking. It can be left towards the
         unhelpful bound only once its multiplier has run out, which takes a last pulse and then a touch.
@@ -217,7 +232,7 @@ class _Reader:
         result = structure
         for k, mode in enumerate(structure.modes):
             start, end = structure.times[k : k + 2]
-            first, last = np.searchsorted(self.edges[1:-1], [start, end])
+            first = int(np.searchsorted(self.edges[1:-1], start))
             for c, j in holders(mode, self.leverage[first], self.affine).items():
                 helpful = self.helpful(first, c, j)
                 entered, left = (

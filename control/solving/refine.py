@@ -72,7 +72,7 @@ class Refiner:
         self.trouble: list[float] = []
 
     def candidates(self, most: int = _MOST_SOLVES) -> Iterator[Candidate]:
-        """Each policy that was good enough to be checked. It ends at an optimum, or when nothing more helps."""
+        """Each policy that was good enough to be checked. It ends at an optimum, or when nothing helps."""
         splits, error_before = 0, np.inf
         for _ in range(most + len(self.system.model.knots) // 4):
             try:
@@ -80,8 +80,8 @@ class Refiner:
                 if not self._settle(nodes, solved):
                     continue
                 run = replay(self.system, self._policy())
-            except SolverError as error:
-                self.optimizer.note(f"refining stopped: {error}")
+            except SolverError as failure:
+                self.optimizer.note(f"refining stopped: {failure}")
                 return
             contacts = find_contacts(run, TOLERANCE)
             mismatch = self._mismatch(run)
@@ -108,7 +108,7 @@ class Refiner:
             error_before = np.inf
 
     def _solve_steadily(self) -> tuple[list[Node], Solved]:
-        """If the optimiser loses its way, lead it there in steps, with the phases anchored ever more lightly."""
+        """If the optimiser loses its way, lead it in steps, with the phases anchored ever more lightly."""
         if self.close:
             try:
                 return self._solve(bare=True)
@@ -144,7 +144,7 @@ class Refiner:
         )
 
     def _settle(self, nodes: list[Node], solved: Solved) -> bool:
-        """Take over the solved times. False if phases vanished or junctions moved, so that another solve is due."""
+        """Take over the solved times. False if phases vanished or junctions moved, and a solve is due."""
         system, before = self.system, self.structure
         self.track, self.close = solved.track, True
         heights = self._heights(solved.track.samples())
@@ -264,7 +264,7 @@ class Refiner:
 
 
 def policy_of(system: System, track: Track, starts: list[tuple[float, Mode]], end: float) -> Policy:
-    """The policy that follows a track's free controls. If the horizon is infinite, it comes to rest at the end."""
+    """The policy that follows a track's free controls. With no horizon, it comes to rest at the end."""
     controls, stages = system.declaration.controls, []
     for start, mode in starts:
         laws = tuple(

@@ -40,7 +40,8 @@ def infeasible(
             f"{name} must be at {'least' if direction > 0 else 'most'} {remedies[name]:.{_DIGITS}g}"
         )
     rule = f"{trees.show(constraint.left)} {constraint.relation} {trees.show(constraint.right)}"
-    message = f"No policy can keep `{constraint.name}` ({rule}): the best breaks it by {100 * least.slack[worst]:.3g}%."
+    share = float(f"{100 * least.slack[worst]:.2g}")
+    message = f"No policy can keep `{constraint.name}` ({rule}): the best breaks it by about {share:g}%."
     if advice:
         message += f" To make the problem feasible, {', or '.join(advice)}."
     return InfeasibleError(message, constraint.name, remedies)

@@ -44,7 +44,7 @@ class Sketch:
 
 
 def penalties(system: System, penalty: float) -> Array:
-    """The price of each slack. Limits on the controls give way last, so that the blame falls on the others."""
+    """The price of each slack. Limits on the controls give way last, so that others get the blame."""
     hard = [order == 0 for order in system.orders] + [True] * len(system.equalities)
     return COST_WEIGHT * penalty * np.where(hard, 10.0, 1.0)
 
@@ -107,7 +107,7 @@ def breach_at_start(system: System, scaling: Scaling, guess: Track) -> Array:
         path[c] if order and not system.chosen_at_start(c, 0) else 0.0
         for c, order in enumerate(system.orders)
     ]
-    return np.maximum(np.r_[given, np.zeros(len(system.equalities))], 0) / scaling.constraints
+    return np.pad(np.maximum(given, 0), (0, len(system.equalities))) / scaling.constraints
 
 
 def end_bounds(system: System, guess: float) -> tuple[float, float]:

@@ -48,9 +48,9 @@ def solve(
 ) -> Solution:
     """The optimal policy of a problem, replayed and checked.
 
-    `backend` is "casadi", "gekko" or any `Backend`. `guess` is the solution of a similar problem, and saves time.
-    `tolerance` is the relative error aimed at in the states and the cost; the check is the same whatever it is.
-    Raises `InfeasibleError` if no policy keeps the constraints, and `SolverError` if none was found that does.
+    `backend` is "casadi", "gekko" or any `Backend`. `guess` is the solution of a similar problem, and saves
+    time. `tolerance` is the relative error aimed at in the states and the cost; it does not change the check.
+    Raises `InfeasibleError` if no policy keeps the constraints, and `SolverError` if none was found.
     """
     started = time.perf_counter()
     if tolerance is not None and not 1e-11 <= tolerance <= 1e-6:
@@ -83,7 +83,7 @@ def solve(
 
 
 def _at_equilibrium(optimizer: Optimizer, system: System) -> Candidate | None:
-    """If nothing moves, as when no one is infected, the slightest noise in a program could start an epidemic."""
+    """If nothing moves, as when no one is infected, any noise in a program could start an epidemic."""
     s = system.symbolic
     if len(system.variable_bounds) or system.declaration.horizon.free or ca.depends_on(s.rates, s.t):
         return None
@@ -119,7 +119,7 @@ def _from_nothing(optimizer: Optimizer, system: System) -> Candidate:
 
 
 def _from_sketch(optimizer: Optimizer, system: System, explored: Explored) -> Candidate:
-    """Refine ever finer sketches until one passes the check. Failing that, the best policy that is feasible."""
+    """Refine ever finer sketches until one passes the check. Failing that, the best feasible policy."""
     scaling, feasible = explored.scaling, []
     for zooms in range(_MOST_ZOOMS + 1):
         found = explored.sketch

@@ -1,4 +1,4 @@
-"""A hypothesis about the optimum: its arcs, their order and rough times, and where constraints are touched."""
+"""A hypothesis about the optimum: its arcs and their rough times, and where constraints are touched."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
@@ -73,7 +73,7 @@ class Structure:
         return Structure.of(changed, times, self.touches)
 
     def at_bound(self, start: float, end: float, control: int, side: int) -> "Structure":
-        """The same with a control at a bound, and without the constraints that then have no control to follow them."""
+        """The same with a control at a bound, less the constraints that no control is left to hold."""
 
         def change(mode: Mode) -> Mode:
             bound = mode.with_side(control, side)

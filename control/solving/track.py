@@ -49,7 +49,7 @@ class Track:
         whole[..., system.symbolic.relevant] = values
         return whole
 
-    def points(self, system: System, times: ArrayLike, levels: ArrayLike | None = None) -> Array:
+    def points(self, system: System, times: ArrayLike, levels: Array | None = None) -> Array:
         """Points for an evaluator, with the track's own levels or others."""
         points = system.points(times, self.states(system, times), 0, self.variables)
         offset, span = frame(system, points)
@@ -77,7 +77,7 @@ class Track:
         """Times that show all of the track."""
         edges = self.curves.edges
         steps = min(self.curves.series.shape[1] - 1, 6)
-        return np.interp(np.arange(steps * (len(edges) - 1) + 1) / steps, np.arange(len(edges)), edges)
+        return np.append(spread(edges, np.linspace(-1, 1, steps + 1)[:-1]), edges[-1])
 
 
 def level_bounds(system: System) -> Array:

@@ -16,7 +16,7 @@ from epiarc.solving.track import Track
 
 
 def seed_from(system: System, guess: Solution) -> Seed | None:
-    """Its arcs and its trajectory, or None if they do not fit this problem's horizon, bounds or constraints."""
+    """Its arcs and its trajectory, or None if they do not fit this horizon, bounds or constraints."""
     d, theirs = system.declaration, declaration_of(guess.problem)
     for group in ("states", "controls", "variables"):
         ours, others = ([member.name for member in getattr(each, group)] for each in (d, theirs))
