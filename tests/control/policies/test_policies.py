@@ -137,6 +137,15 @@ def test_without_noise_the_braking_rule_lets_the_peak_touch_the_cap():
     assert Braking(lever, 1.0).decide(0, rows)[0] > rate + 0.01
 
 
+def test_the_braking_rule_rests_once_a_small_epidemic_has_died_out():
+    class Cautious:
+        def prepare(self, setting):
+            return Braking(Lever(setting._dynamics, "safe"), 4.0)
+
+    result = simulate(Campus(i_0=0), Cautious(), runs=1, days=100, population=2000, **QUICK)
+    assert result.tests_per_person == 0
+
+
 def test_safe_on_campus():
     result = simulate(Campus(), "safe", runs=1000, seed=2024, workers=1)
     assert result.held >= 0.95
