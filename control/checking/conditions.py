@@ -8,6 +8,7 @@ import numpy as np
 from epiarc.checking.adjoint import Adjoint
 from epiarc.checking.contacts import Contacts
 from epiarc.checking.multipliers import TRANSVERSAL, Fit, at_bounds
+from epiarc.checking.piecewise import WEIGHTS
 from epiarc.checking.replay import Replay
 from epiarc.checking.report import Condition
 from epiarc.checking.singular import legendre_clebsch
@@ -15,6 +16,7 @@ from epiarc.modelling.model import Array
 
 FEASIBLE = "constraints hold in the replay"
 SWITCHING = "switching functions have the right sign"
+GAIN = "leaving the bounds would gain nothing"
 MULTIPLIERS = "constraint multipliers have the right sign"
 MINIMUM = "controls minimise the Hamiltonian"
 
@@ -69,6 +71,14 @@ def optimality(
     ]
     if adjoint.sides.any():
         found.append(_sign_condition(SWITCHING, wrong.max(), switching, system.controls, tolerance))
+        # Many pulses can mimic a singular arc so well that no sign is far wrong. Their small faults add up.
+        room = np.where(np.isfinite(upper - lower), upper - lower, np.abs(run.controls).max(axis=(0, 1)))
+        gains = (
+            (np.maximum(wrong, 0) * fit.switching_scale * room).sum(axis=-1) @ WEIGHTS * adjoint.widths / 2
+        )
+        found.append(
+            _condition(GAIN, gains.sum() / fit.worth, 3e-3 * tolerance, "the arcs may hide a singular one")
+        )
 
     multipliers, error = [], 0.0
     for unknown, weight in zip(adjoint.unknowns, fit.weights, strict=True):

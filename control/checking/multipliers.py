@@ -36,6 +36,8 @@ class Fit:
     weights: Array
     # The derivative of the Lagrangian by each variable and by the horizon, relative to its terms.
     slopes: Array
+    # The size of the cost: the largest product of a costate and the range of its state.
+    worth: float
 
 
 def fit_multipliers(adjoint: Adjoint, tolerance: float) -> Fit:
@@ -76,7 +78,7 @@ def fit_multipliers(adjoint: Adjoint, tolerance: float) -> Fit:
     bounds = adjoint.scales[[adjoint.constraint_of(unknown) for unknown in adjoint.unknowns]]
     worth = max((np.abs(adjoint.costates @ mix) * _state_ranges(adjoint)).max(), 1e-300)
     weights = np.where(signed, unknowns, np.abs(unknowns)) * bounds / worth
-    return Fit(mix, unknowns, equalities, scale, weights, slopes @ mix)
+    return Fit(mix, unknowns, equalities, scale, weights, slopes @ mix, float(worth))
 
 
 def at_bounds(adjoint: Adjoint) -> NDArray[np.bool_]:

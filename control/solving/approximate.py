@@ -1,6 +1,8 @@
 """When no arcs pass the check: the best policy on a mesh, which keeps the constraints between nodes too."""
 
+from dataclasses import replace
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +23,8 @@ from epiarc.solving.track import level_bounds
 
 _MOST_TIGHTENINGS = 5
 _DEGREE = 4
+# Tightening leaves the peaks this far, at most, below their bound.
+_NEAR = 3e-4
 
 
 def approximate(optimizer: Optimizer, system: System, explored: Explored) -> tuple[Candidate, float]:
@@ -52,8 +56,17 @@ def approximate(optimizer: Optimizer, system: System, explored: Explored) -> tup
             break
         # Tightening moves the peaks a little, so what is left after the first time is taken off everywhere.
         margins = margins + 1.2 * _excess(run, contacts.scales, edges) + (attempt > 0) * contacts.violation
-    verdict = judge(run, contacts)
+    verdict = replace(judge(run, contacts), **_duals_of_the_mesh(run))
     return Candidate(verdict, abs(verdict.cost - found.cost)), floor
+
+
+def _duals_of_the_mesh(run: Replay) -> dict[str, Any]:
+    """Steps in a control cannot ride a state constraint, but touch it again and again, with a jump each time."""
+    orders = run.system.orders
+    stages = [replace(s, active=tuple(c for c in s.active or () if not orders[c])) for s in run.policy.stages]
+    touching = replace(run, policy=replace(run.policy, stages=stages))
+    verdict = judge(touching, find_contacts(touching, _NEAR), _NEAR)
+    return {"run": verdict.run, "duals": verdict.duals}
 
 
 def _replayed(system: System, scaling: Scaling, found: Sketch) -> Replay:

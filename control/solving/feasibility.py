@@ -12,26 +12,21 @@ from epiarc.solving.sketch import KEPT, Sketch, sketch
 _MOST_ZOOMS = 4
 # Beside this price the cost counts just enough to keep unbounded controls finite.
 _OVERRIDING = 1e6
+# A breach larger than this is not the mesh's fault.
+_PLAIN = 5e-3
 _MOST_INTERVALS = 500
 
 
 def least_breach(optimizer: Optimizer, system: System, scaling: Scaling, start: Sketch) -> Sketch:
     """The policy that breaks the constraints least, on a mesh fine enough to tell if it does at all."""
-    found = sketch(optimizer, system, scaling, start.track, start.edges, degree=4, penalty=_OVERRIDING)
+    found = sketch(optimizer, system, scaling, start.track, start.edges, degree=3, penalty=_OVERRIDING)
     for _ in range(_MOST_ZOOMS):
         breach = found.slack.max()
         optimizer.note(f"the least breach is {breach:.3g} on {len(found.edges) - 1} intervals")
-        if breach <= KEPT:
+        if not KEPT < breach < _PLAIN:
             break
-        found = sketch(
-            optimizer,
-            system,
-            scaling,
-            found.track,
-            finer(system, scaling, found),
-            degree=4,
-            penalty=_OVERRIDING,
-        )
+        edges = finer(system, scaling, found)
+        found = sketch(optimizer, system, scaling, found.track, edges, degree=4, penalty=_OVERRIDING)
         if abs(found.slack.max() - breach) < 0.05 * breach:
             break
     return found

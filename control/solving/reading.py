@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epiarc.checking.arcs import FREE, LOWER, UPPER, Mode, holders
+from epiarc.modelling.model import Array
 from epiarc.modelling.system import HIGHEST_ORDER, System
 from epiarc.solving.scaling import Scaling
 from epiarc.solving.sketch import Sketch
@@ -167,9 +168,21 @@ class _Reader:
                 )
         found = []
         for sides, active, leverage in zip(self.sides.tolist(), riding, self.leverage, strict=True):
-            held = holders(Mode(tuple(sides), tuple(np.flatnonzero(active).tolist())), leverage, self.affine)
+            binding = np.flatnonzero(active).tolist()
+            if len(binding) > 1:
+                binding = self._independent(binding, leverage[:, np.equal(sides, FREE)])
+            held = holders(Mode(tuple(sides), tuple(binding)), leverage, self.affine)
             found.append(Mode(tuple(sides), tuple(sorted(held))))
         return found
+
+    def _independent(self, constraints: list[int], leverage: Array) -> list[int]:
+        """Controls that move two constraints alike cannot hold both. The one on the state goes first."""
+        unit = leverage / np.maximum(np.abs(leverage).max(axis=1, keepdims=True, initial=0), 1e-300)
+        kept: list[int] = []
+        for c in sorted(constraints, key=lambda c: -self.system.orders[c]):
+            if unit.size and np.linalg.matrix_rank(unit[[*kept, c]], 1e-4) > len(kept):
+                kept.append(c)
+        return sorted(kept)
 
     def absorbed(self, modes: list[Mode]) -> list[Mode]:
         """Give the intervals in which one arc blurs into the next to those arcs."""

@@ -177,6 +177,18 @@ def test_a_singular_arc_that_maximises_is_rejected():
     assert failures(check_policy(Ridge(x=0), 0)) == {singular.NAME}
 
 
+def test_pulses_that_mimic_a_singular_arc_are_rejected():
+    class Valley(Steer):
+        horizon = 2
+        cost = Minimize(integral(Steer.x**2))
+
+    # Each sawtooth leaves the switching function wrong by only 2e-6 of its size.
+    teeth = [(1.001 + 0.002 * k, (-1) ** k) for k in range(500)]
+    check = check_policy(Valley(), [(0, -1), *teeth])
+    assert check.cost == pytest.approx(1 / 3 + 0.001**2 / 3, rel=1e-9)
+    assert failures(check) == {conditions.GAIN}
+
+
 def test_a_boundary_arc_that_the_optimum_would_leave_is_rejected():
     class Wall(Steer):
         wall = Always(Steer.x <= 1)

@@ -91,6 +91,7 @@ def test_an_end_condition_out_of_reach(backend):
 
 def test_an_epidemic_that_never_ends_needs_a_horizon():
     class Endemic(Reduced):
+        r = None
         recovery = Flow(Reduced.i_u, Reduced.s, Reduced.gamma * Reduced.i_u)
         discharge = Flow(Reduced.i_d, Reduced.s, Reduced.gamma * Reduced.i_d)
 
@@ -131,6 +132,9 @@ def test_an_impulse_is_approximate_and_still_keeps_the_cap():
     # The optimum is the limit of ever higher capacities, and its cost falls as one over the capacity.
     near, nearer = (solve(Extended(i_max=0.1, eta=1, theta_max=most)).cost for most in (50, 100))
     assert solution.violation <= 1e-6
+    limited = solve(Extended(i_max=0.1, eta=1, theta_max=100)).sensitivities
+    for name in ("beta", "i_max"):
+        assert solution.sensitivities[name] == pytest.approx(limited[name], rel=0.01)
     assert abs(solution.cost - (2 * nearer - near)) <= solution.error_estimate < 0.01 * solution.cost
 
 
