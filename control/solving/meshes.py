@@ -12,8 +12,9 @@ from epiarc.solving.collocation import scaled_states
 from epiarc.solving.scaling import Scaling
 from epiarc.solving.track import Track
 
-_FEWEST, _MOST = 50, 160
+_FEWEST, _MOST = 50, 250
 _MOST_KNOTS = 400
+_RIPPLE = 0.06
 
 
 def first_mesh(system: System, scaling: Scaling, guess: Track) -> Array:
@@ -25,6 +26,11 @@ def first_mesh(system: System, scaling: Scaling, guess: Track) -> Array:
     events = middles[resting[1:] != resting[:-1]]
     density = np.maximum(
         _speed(system, scaling, guess, times, logs=1.2, others=8.0), _FEWEST / 1.5 / guess.end
+    )
+    # A constant in place of a drifting control leaves a ripple that grows with the interval squared.
+    drift = np.abs(np.diff(levels, axis=0) / scaling.levels).max(axis=1, initial=0.0) / steps
+    density = np.maximum(
+        density, np.minimum(np.sqrt(drift / (_RIPPLE * 8 * scaling.pace)), 0.1 / scaling.pace)
     )
     if len(events):
         distance = np.abs(middles[:, None] - events).min(axis=1)
@@ -76,7 +82,9 @@ def _speed(system: System, scaling: Scaling, track: Track, times: Array, logs: f
     """Intervals per unit of time: so many for each e-fold of a logged state, or the range of another."""
     y = scaled_states(system, scaling, track.states(system, times))
     # Far below its peak, a compartment just decays, and its logarithm is a straight line.
-    weights = np.where(scaling.logged, logs / (1 + 0.3 * np.maximum(y.max(axis=0) - y[1:] - 5, 0)), others)
+    weights = np.where(
+        scaling.logged, logs / (1 + 0.3 * np.maximum(y.max(axis=0) - y[1:] - 5, 0) ** 2), others
+    )
     return (np.abs(np.diff(y, axis=0)) * weights).max(axis=1) / np.diff(times)  # type: ignore[no-any-return]
 
 
