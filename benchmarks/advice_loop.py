@@ -1,7 +1,7 @@
 """Epidemics that follow the advice every day: how many stay under the cap, and for how many tests.
 
 The adviser sees only the counts and is not told beta. The epidemic is a chain of binomial draws written here,
-ten steps a day, so that it shares nothing with the adviser. 20 runs take about a minute and a half.
+ten steps a day, so that it shares nothing with the adviser. 20 runs take about 90 seconds.
 """
 
 import argparse
@@ -66,7 +66,7 @@ def main() -> None:
     parser.add_argument("--runs", type=int, default=20)
     parser.add_argument("--days", type=int, default=365)
     parser.add_argument("--beta", type=float, default=0.3)
-    parser.add_argument("--seed", type=int, default=1000)
+    parser.add_argument("--seed", type=int, default=2000)
     given = parser.parse_args()
     epidemic = Epidemic(Campus(), PEOPLE, "beta", Campus().theta_max)
     results = [one_run(epidemic, given.days, given.beta, given.seed + run) for run in range(given.runs)]

@@ -13,8 +13,8 @@ from epiarc.policies.braking import Braking, derived_margin
 from epiarc.policies.lever import Lever
 
 OUT_OF_REACH = "The cap cannot be held"
-# The risk is that of going over the cap within this many days.
-RISK_DAYS = 90
+# The risk is spread over a year of daily decisions. Each of them looks a season ahead at most.
+_RISK_DAYS, _FARTHEST = 365, 90
 # Tests per person per day: the capacity where none is declared, and the most that is ever proposed.
 _DAILY_FOR_ALL, _MOST = 1.0, 2.0
 # Passing swings in transmission are in the belief already. Only slow change is carried weeks ahead.
@@ -67,7 +67,7 @@ def decide(tracker: Tracker, draws: Array, risk: float) -> Decision:
     mean, covariance = draws.mean(axis=0)[:, None], np.cov(draws.T)[..., None]
 
     def rule(margin: float, capacity: float | None = None) -> tuple[float, bool]:
-        braking = Braking(_Capacity(dynamics, capacity), margin, end=day + RISK_DAYS)
+        braking = Braking(_Capacity(dynamics, capacity), margin, end=day + _FARTHEST)
         rate, excess = braking.decide(day, dynamics.pack(mean, covariance))
         return float(rate[0]), bool(excess[0] <= 0)
 
@@ -79,7 +79,7 @@ def decide(tracker: Tracker, draws: Array, risk: float) -> Decision:
     most = float(_Capacity(dynamics).ends(day, 1)[1, 0])
     capacity, level = math.floor(most * people + 1e-6), _level_tests(tracker, mean[:, 0])
     if holds():
-        rate = rule(derived_margin(risk, RISK_DAYS))[0]
+        rate = rule(derived_margin(risk, _RISK_DAYS))[0]
         return Decision(min(math.ceil(rate * people - 1e-6), capacity), capacity, True, None, level)
     return Decision(capacity, capacity, False, _least(holds, most, people), level)
 

@@ -30,7 +30,7 @@ def report_page(advice: Advice, problem: Problem, unknown: str, cap: str) -> "Pa
     """The whole report."""
     from epiarc.plots.page import Page
 
-    page = Page(f"Testing advice from the counts up to {advice.date}")
+    page = Page(f"Testing advice for {advice.date + timedelta(days=1)}")
     page.paragraph(_headline(advice, cap), "lead")
     page.paragraph(_level(advice))
     if cautions := [warning for warning in advice.warnings if not warning.startswith(OUT_OF_REACH)]:
