@@ -9,6 +9,7 @@ import typer
 from epiarc.cli import options, output
 from epiarc.cli.listing import parameter_values
 from epiarc.cli.loading import load
+from epiarc.cli.units import counted, implausible_capacities
 from epiarc.errors import EpiarcError
 from epiarc.modelling.expressions import integral
 from epiarc.modelling.problem import Problem, declaration_of
@@ -59,7 +60,7 @@ def command(
         if report:
             output.say(f"\n{solution.report}")
         output.say_saved(saved)
-    for warning in solution.warnings:
+    for warning in [*solution.warnings, *implausible_capacities(declaration_of(setup.problem))]:
         output.warn(warning)
 
 
@@ -96,7 +97,6 @@ def _against_constant(solution: "Solution", days: float | None) -> dict[str, Any
 def _save(solution: "Solution", population: int | None, folder: Path) -> list[Path]:
     import numpy as np
 
-    from epiarc.cli.units import counted
     from epiarc.plots.style import save_figure
     from epiarc.tables import write_csv
 

@@ -1,8 +1,12 @@
 """What a problem's descriptions say about its units, so that rates can be put as numbers of tests."""
 
 import re
+from collections.abc import Iterator
 
+from epiarc.modelling import trees
 from epiarc.modelling.declaration import ChoiceSpec, Declaration
+
+_MOST_PER_PERSON = 10
 
 
 def counted(control: ChoiceSpec) -> str:
@@ -15,6 +19,19 @@ def counted_cost(d: Declaration) -> str:
     """What the cost counts per person, if it is the integral of one such control. Otherwise nothing."""
     goal = d.objective.expression if d.objective else None
     return next((counted(u) for u in d.controls if goal == ("integral", ("name", u.name))), "")
+
+
+def implausible_capacities(d: Declaration) -> Iterator[str]:
+    """A warning for each limit per person that looks like a number for everyone."""
+    values = {("name", p.name): p.value for p in d.parameters}
+    for control in d.controls:
+        most = values.get(control.upper) if isinstance(control.upper, tuple) else None
+        if counted(control) and isinstance(most, float) and most >= _MOST_PER_PERSON:
+            name = trees.show(control.upper)
+            yield (
+                f"{name} is {most:g} {counted(control)} per person per day. If you mean {most:g} a day in all, "
+                f"divide by the population: {name}={most:g}/20000 for 20,000 people."
+            )
 
 
 def figure(value: float, digits: int = 4) -> str:

@@ -61,7 +61,10 @@ def parse_population(text: str, what: str = "--population") -> int:
     source = " ".join(text.split())
     if re.fullmatch(r"\d{1,3}(\.\d{3})+", source):
         raise InputError(f"{what}: {text!r} is ambiguous. Write a whole number without points, as 50000.")
-    value = parse_number(re.sub(r"\D", "", source) if _GROUPED.fullmatch(source) else source, what)
+    try:
+        value = parse_number(re.sub(r"\D", "", source) if _GROUPED.fullmatch(source) else source, what)
+    except InputError:
+        raise InputError(f"{what} must be a whole number, such as 20000, but is {_quoted(text)}.") from None
     if not (value.is_integer() and 1 <= value <= LARGEST_POPULATION):
         raise InputError(f"{what} must be a whole number from 1 to {LARGEST_POPULATION:,}, but is {source}.")
     return int(value)

@@ -5,6 +5,7 @@ import math
 import re
 import shutil
 import threading
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stdout
 from typing import Any
@@ -47,7 +48,9 @@ def run(model: Any, verbose: bool) -> str:
     """Solve, and name the solver that ran: where GEKKO has no IPOPT it takes another without a word."""
     log = io.StringIO()
     try:
-        with _PRINTING, redirect_stdout(log):
+        with _PRINTING, redirect_stdout(log), warnings.catch_warnings():
+            # Its value class lags behind NumPy's array protocol.
+            warnings.simplefilter("ignore", DeprecationWarning)
             # Otherwise it would throw away a result that IPOPT finds acceptable.
             model.solve(disp=True, debug=0)
         failure = "" if model.options.APPSTATUS == 1 else "no solution was found"

@@ -18,11 +18,12 @@ FEASIBLE = "constraints hold in the replay"
 SWITCHING = "switching functions have the right sign"
 GAIN = "leaving the bounds would gain nothing"
 MULTIPLIERS = "constraint multipliers have the right sign"
+STOPPING = "stopping earlier is no cheaper"
 MINIMUM = "controls minimise the Hamiltonian"
 
 
 class Fault(NamedTuple):
-    """A stretch with a wrong sign: of a control's "switching" function, or of a "boundary" or "touch"."""
+    """A stretch with a wrong sign, of the `kind` "switching", "boundary", "touch", "horizon" and so on."""
 
     kind: str
     member: int
@@ -96,7 +97,25 @@ def optimality(
     found += legendre_clebsch(adjoint, costates, fit.switching_scale)
     if not all(system.affine):
         found.append(_minimum(adjoint, fit, costates, tolerance))
-    return found, switching + multipliers
+    stopping = _stopping_earlier(adjoint, fit.worth)
+    if system.declaration.horizon.free:
+        found.append(
+            _condition(STOPPING, stopping.size, 1e-2 * tolerance, f"it is at t = {stopping.worst:.6g}")
+        )
+    return found, switching + multipliers + [stopping] * (stopping.size > 1e-2 * tolerance)
+
+
+def _stopping_earlier(adjoint: Adjoint, worth: float) -> Fault:
+    """Long after an epidemic the cost is flat in the horizon, and so stationary, yet far from its least."""
+    system, times = adjoint.system, adjoint.run.times.ravel()
+    if not system.declaration.horizon.free:
+        return Fault("horizon", 0, 0.0, 0.0, 0.0, 0.0)
+    cost, _, end, _, _ = system.values(np.concatenate(adjoint.run.points))
+    excess = np.where(system.equalities, np.abs(end), end)
+    allowed = (times >= system.model.horizon[0]) & (times > 0) & np.all(excess <= 0, axis=1)
+    gains = np.where(allowed, np.nan_to_num(cost[-1, 0] - cost[:, 0]), 0.0) / worth
+    best = float(times[gains.argmax()])
+    return Fault("horizon", 0, best, times[-1], best, float(gains.max()))
 
 
 def _condition(name: str, error: float, tolerance: float, detail: str) -> Condition:

@@ -69,6 +69,8 @@ def find_contacts(run: Replay, tolerance: float) -> Contacts:
         held = holders(Mode(sides, near), leverage[inside].mean(axis=0), system.affine)
         mode = Mode(sides, tuple(sorted(held)))
         modes.append(mode)
+        # A constraint that only repeats an active one has no peaks of its own there.
+        riding[inside] = (distance <= tolerance) & bool(mode.active)
         riding[np.ix_(inside, mode.active)] = True
         drift = max([drift, *distance[list(mode.active)]])
         controls = dict(zip(system.controls, kinds(mode, held, system.affine), strict=True))
@@ -132,7 +134,10 @@ def _peaks(
         if sample == width - 1 and piece + 1 < len(fine):
             candidates.append((piece + 1, 0))
         height, time = max(_summit(run, nodal, *candidate) for candidate in candidates)
-        if height >= -tolerance:
+        # A compartment that dies out nears `x >= 0` for ever, but touches it at no instant.
+        away = np.flatnonzero(heights[:top] < -tolerance)
+        fading = height <= tolerance and heights[top:].min() >= -tolerance and len(away)
+        if height >= -tolerance and not (fading and run.edges[away[-1] // width + 1] < 0.97 * run.edges[-1]):
             # A constraint that starts on its bound has not come back to it, if it has not yet dipped.
             peaks.append(
                 Peak(constraint, float(run.edges[0]) if first == 0 and height <= tolerance else time, height)

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import casadi as ca
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from epiarc.errors import ModelError
 from epiarc.modelling import trees
@@ -57,6 +57,11 @@ class Symbolic:
             outflows = [e.rates[j] for j, flow in enumerate(d.flows) if flow.source == state.name]
             vanishing = bool(outflows) and ca.substitute(ca.vertcat(*outflows), e.x[k], 0).is_zero()
             self.positive[k] = state.compartment and vanishing
+        # Whether each state drives another that is dynamic.
+        links = np.array(ca.DM.ones(ca.jacobian_sparsity(self.rates, self.x))) * (
+            1 - np.eye(len(self.positive))
+        )
+        self.feeds = links[self.dynamic].any(axis=0)
         steered = ca.vertcat(self.rates[self.relevant], self.path)
         # How each control bends the dynamics and the constraints.
         self.bends = [ca.jacobian(ca.jacobian(steered, u), u) for u in ca.vertsplit(e.u)]
@@ -163,6 +168,14 @@ class System:
         bounds, sizes = (np.nan_to_num(np.abs(values), posinf=0).max(axis=0) for values in found)
         return np.where(bounds > 1e-9 * sizes, bounds, np.where(sizes > 0, sizes, 1.0))
 
+    def idle_controls(self) -> list[str]:
+        """The controls that nothing of any consequence depends on."""
+        s = self.symbolic
+        used = s.made(
+            "used", lambda: ca.which_depends(ca.vertcat(s.rates[s.relevant], s.path), s.u, 1, False)
+        )
+        return [name for name, matters in zip(self.controls, used, strict=True) if not matters]
+
     def by_constants(self, tree: trees.Tree) -> SX:
         """The gradient of an expression by the constants."""
         return ca.gradient(self.model.equations.expression(tree), self.symbolic.p)
@@ -202,6 +215,21 @@ class System:
         """Whether each control enters linearly, and so sits on a bound unless something holds it."""
         s = self.symbolic
         return [not bend.any() for bend in s.evaluator("bends", lambda: s.bends)(self._generic_points)]
+
+    @cached_property
+    def never_empty(self) -> NDArray[np.bool_]:
+        """The compartments that are positive just after the start and for ever, whatever the controls do."""
+        point, positive = self._generic_points[0], self.symbolic.positive
+        variables = point[1 + self.size + len(self.controls) :][: len(self.variable_bounds)]
+        filled = self.initial(variables) != 0
+        extremes = np.nan_to_num(self.values(point)[3:], posinf=1.0, neginf=-1.0)
+        for _ in range(int(np.sum(positive & ~filled))):
+            points = self.points(np.zeros(2), point[1 : 1 + self.size] * filled, extremes, variables)
+            wider = filled | (positive & np.all(self.rates(points) > 0, axis=0))
+            if np.array_equal(wider, filled):
+                break
+            filled = wider
+        return np.asarray(positive & filled)
 
     @cached_property
     def rest(self) -> tuple[trees.Tree, ...]:

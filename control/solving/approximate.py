@@ -13,9 +13,9 @@ from epiarc.checking.verdict import TOLERANCE, judge
 from epiarc.modelling.model import Array
 from epiarc.modelling.system import System
 from epiarc.solving.explore import Explored
+from epiarc.solving.intervals import Intervals
 from epiarc.solving.meshes import subdivided
 from epiarc.solving.optimizer import Optimizer
-from epiarc.solving.reading import interval_modes
 from epiarc.solving.refine import Candidate, policy_of
 from epiarc.solving.scaling import Scaling
 from epiarc.solving.sketch import Sketch, sketch
@@ -61,7 +61,7 @@ def approximate(optimizer: Optimizer, system: System, explored: Explored) -> tup
 
 
 def _duals_of_the_mesh(run: Replay) -> dict[str, Any]:
-    """Steps in a control cannot ride a state constraint, but touch it again and again, with a jump each time."""
+    """Steps in a control cannot ride a state constraint. They touch it again and again."""
     orders = run.system.orders
     stages = [replace(s, active=tuple(c for c in s.active or () if not orders[c])) for s in run.policy.stages]
     touching = replace(run, policy=replace(run.policy, stages=stages))
@@ -73,9 +73,11 @@ def _replayed(system: System, scaling: Scaling, found: Sketch) -> Replay:
     # Only a control that is all but on its bound may be put there, or the replay would drift.
     lower, upper = level_bounds(system)
     loose = np.minimum(found.levels - lower, upper - found.levels) > 1e-6 * scaling.levels
+    intervals = Intervals(system, scaling, found)
+    spelt = (intervals.spelt_out(mode, k) for k, mode in enumerate(intervals.modes()))
     modes = [
         Mode(tuple(FREE if off else side for side, off in zip(mode.sides, row, strict=True)), mode.active)
-        for mode, row in zip(interval_modes(system, scaling, found), loose, strict=True)
+        for mode, row in zip(spelt, loose, strict=True)
     ]
     starts = [
         next(group)

@@ -15,6 +15,7 @@ from epiarc.modelling.equations import SX
 from epiarc.modelling.evaluation import Evaluator
 from epiarc.modelling.model import Array
 from epiarc.modelling.system import System
+from epiarc.solving.logarithms import FADING
 from epiarc.solving.radau import radau
 from epiarc.solving.scaling import Scaling
 from epiarc.solving.track import Track
@@ -40,8 +41,8 @@ class Grid:
 class Coordinates:
     """The model in terms of the scaled unknowns at one node, and of the numbers that belong to that node."""
 
-    def __init__(self, system: System, logged: tuple[bool, ...]):
-        s, count = system.symbolic, len(logged)
+    def __init__(self, system: System, kinds: tuple[int, ...]):
+        s, count = system.symbolic, len(kinds)
         sizes = (count, s.u.numel(), s.v.numel())
         self.y, self.w, self.v = (ca.SX.sym(name, size) for name, size in zip("ywv", sizes, strict=True))
         self.span = ca.SX.sym("span", 2)
@@ -50,15 +51,24 @@ class Coordinates:
         units = [ca.SX.sym("unit", size) for size in sizes]
         self.data = ca.vertcat(position, s.p, self.pace, origin, *units)
 
+        clock = self.span[0] * (1 - position) + self.span[1] * position
         x, rates, initial = ca.SX.zeros(system.size), [], []
         for row, k in enumerate(s.relevant):
-            x[k] = ca.exp(self.y[row]) if logged[row] else origin[row] + units[0][row] * self.y[row]
-            rates.append(_per_head(s.rates[k], s.x[k]) if logged[row] else s.rates[k] / units[0][row])
-            initial.append(
-                ca.log(s.initial[k]) if logged[row] else (s.initial[k] - origin[row]) / units[0][row]
-            )
-        time = self.pace * (self.span[0] * (1 - position) + self.span[1] * position)
-        self._symbols, self._values = ca.vertcat(s.t, s.x, s.v), ca.vertcat(time, x, units[2] * self.v)
+            if kinds[row] == 0:
+                x[k] = origin[row] + units[0][row] * self.y[row]
+                rates.append(s.rates[k] / units[0][row])
+                initial.append((s.initial[k] - origin[row]) / units[0][row])
+                continue
+            # For a state in logarithms, the origin holds its lift.
+            lift = origin[row] * ca.exp(-FADING * clock) if kinds[row] == 2 else 0
+            x[k] = ca.exp(self.y[row]) - lift
+            lifted = (s.rates[k] - FADING / self.pace * lift) * ca.exp(-self.y[row])
+            rates.append(lifted if kinds[row] == 2 else _per_head(s.rates[k], s.x[k]))
+            initial.append(ca.log(s.initial[k] + origin[row]))
+        self._symbols, self._values = (
+            ca.vertcat(s.t, s.x, s.v),
+            ca.vertcat(self.pace * clock, x, units[2] * self.v),
+        )
         self._controls, self._levels = s.u, s.offset + s.span * units[1] * self.w
         self.rates = self.scaled(ca.vertcat(*rates))
         self.initial = self.scaled(ca.vertcat(*initial))
@@ -101,20 +111,26 @@ def _per_head(rate: SX, state: SX) -> SX:
 
 
 def coordinates(system: System, scaling: Scaling) -> Coordinates:
-    logged = tuple(scaling.logged.tolist())
-    return system.symbolic.made(("coordinates", logged), lambda: Coordinates(system, logged))
+    kinds = scaling.logarithms.kinds
+    return system.symbolic.made(("coordinates", kinds), lambda: Coordinates(system, kinds))
 
 
-def scaled_states(system: System, scaling: Scaling, states: Array) -> Array:
+def scaled_states(system: System, scaling: Scaling, states: Array, times: ArrayLike) -> Array:
     """The relevant states, in the program's units."""
-    values = states[..., system.symbolic.relevant]
-    linear = (values - scaling.origin) / scaling.states
-    return np.where(scaling.logged, np.log(np.maximum(values, 1e-300)), linear)
+    return (
+        scaling.logarithms.of(states[..., system.symbolic.relevant], times) - scaling.origin
+    ) / scaling.states
 
 
 def node_data(system: System, scaling: Scaling, positions: Array, when: Array) -> Array:
     """`Coordinates.data` for some nodes. `when` picks the segment of each table."""
-    units = np.r_[scaling.pace, scaling.origin, scaling.states, scaling.levels, scaling.variables]
+    units = np.r_[
+        scaling.pace,
+        scaling.origin + scaling.logarithms.lift,
+        scaling.states,
+        scaling.levels,
+        scaling.variables,
+    ]
     return np.column_stack([positions, system.model.constants(when), np.tile(units, (len(when), 1))])
 
 
@@ -148,8 +164,8 @@ class Collocation:
         """
         system, scaling, b, s = self.system, self.scaling, self.builder, self.system.symbolic
         degree, summed, c = self.grid.degree, self.summed, self.coordinates
-        guess = scaled_states(system, scaling, self.guess.states(system, self.times))
-        guess[0] = scaled_states(system, scaling, system.initial(self.guess.variables))
+        guess = scaled_states(system, scaling, self.guess.states(system, self.times), self.times)
+        guess[0] = scaled_states(system, scaling, system.initial(self.guess.variables), 0.0)
         lower, upper = np.full(guess.shape, -np.inf), np.full(guess.shape, np.inf)
         if boxed:
             upper[:, scaling.logged] = guess[:, scaling.logged].max(axis=0) + 12
@@ -242,13 +258,13 @@ class Collocation:
         edges = self.grid.edges(values[self.time_columns] * scaling.pace)
         y = values[self.states]
         y[1:, self.summed] += self._partial_sums(values)
-        states = np.where(scaling.logged, y, scaling.origin + scaling.states * y)
+        states = scaling.origin + scaling.states * y
         stencil = degree * np.arange(len(self.widths))[:, None] + np.arange(degree + 1)
         nodes = 2 * self.scheme.nodes - 1
         levels = (values[self.levels] * scaling.levels)[stencil[:, 1:]]
         return Track(
             Piecewise.through(edges, states[stencil], np.r_[-1.0, nodes]),
-            scaling.logged,
+            scaling.logarithms,
             Piecewise(edges, levels[:, :1]) if constant else Piecewise.through(edges, levels, nodes),
             np.clip(values[self.variables] * scaling.variables, *self.system.variable_bounds.T),
         )
@@ -256,7 +272,7 @@ class Collocation:
     def _partial_sums(self, values: Array) -> Array:
         """At each node, what a quadrature lacks of its value on the next edge."""
         c, degree = self.coordinates, self.grid.degree
-        key = ("summands", *self.scaling.logged.tolist())
+        key = ("summands", self.scaling.logarithms.kinds)
         rates = c.pace * (c.span[1] - c.span[0]) * c.rates
         evaluate = self.system.symbolic.made(key, lambda: Evaluator(ca.vertcat(c.local, c.data), [rates]))
         slopes = evaluate.vectors(np.hstack([values[self.columns], self.data])[1:])[0][:, self.summed]
@@ -276,6 +292,6 @@ class Collocation:
                 "term", [c.local, ca.vertcat(c.data, weights)], [weights * expression], {"cse": True}
             )
 
-        made = self.system.symbolic.made(("term", key, *self.scaling.logged.tolist()), function)
+        made = self.system.symbolic.made(("term", key, self.scaling.logarithms.kinds), function)
         data = np.hstack([self.data[nodes], np.broadcast_to(factors, rows.shape)])
         self.builder.add_term(Term(made, self.columns[nodes], data, rows))

@@ -28,7 +28,7 @@ def first_sketch(
         else:
             optimizer.solver = optimum.solver
             return _sketch(system, scaling, program, optimum)
-    return sketch(optimizer, system, scaling, guess, edges, degree=2)
+    return sketch(optimizer, system, scaling, guess, edges, degree=2, thrifty=True)
 
 
 def _program(system: System, scaling: Scaling, guess: Track, edges: Array, verbose: bool) -> DynamicProgram:
@@ -68,7 +68,7 @@ def _program(system: System, scaling: Scaling, guess: Track, edges: Array, verbo
         function,
         edges / edges[-1],
         data,
-        scaled_states(system, scaling, guess.states(system, edges)),
+        scaled_states(system, scaling, guess.states(system, edges), edges),
         np.array(np.broadcast_arrays(np.clip(levels, lower, upper), lower, upper)) / scaling.levels,
         np.array(constants) / np.r_[scaling.variables, scaling.pace],
         np.r_[prices, prices[twice]],
@@ -81,10 +81,8 @@ def _sketch(system: System, scaling: Scaling, program: DynamicProgram, optimum: 
     stencil = optimum.states[degree * np.arange(len(optimum.controls))[:, None] + np.arange(degree + 1)]
     edges = program.positions * optimum.constants[-1] * scaling.pace
     track = Track(
-        Piecewise.through(
-            edges, np.where(scaling.logged, stencil, scaling.origin + scaling.states * stencil), positions
-        ),
-        scaling.logged,
+        Piecewise.through(edges, scaling.origin + scaling.states * stencil, positions),
+        scaling.logarithms,
         Piecewise(edges, (optimum.controls * scaling.levels)[:, None]),
         np.clip(optimum.constants[:-1] * scaling.variables, *system.variable_bounds.T),
     )

@@ -88,6 +88,7 @@ def _sketches(optimizer: Optimizer, system: System, guess: Track, other: Track) 
                     edges,
                     degree=2,
                     start=Start.OWN if found else Start.FAR,
+                    thrifty=True,
                 )
             else:
                 sketched = first_sketch(optimizer, system, scaling, start, edges)
@@ -102,11 +103,14 @@ def _sketches(optimizer: Optimizer, system: System, guess: Track, other: Track) 
         if _far(system, scaling, sketched, start) or _chatters(scaling, sketched):
             with suppress(SolverError):
                 edges = first_mesh(system, scaling, sketched.track)
-                sketched = sketch(optimizer, system, scaling, sketched.track, edges, degree=3)
+                sketched = sketch(optimizer, system, scaling, sketched.track, edges, degree=3, thrifty=True)
         if not any(_alike(system, earlier, sketched) for earlier in found):
             found.append(Explored(sketched, scaling, PENALTY))
     if not found:
-        raise SolverError(f"No first sketch of the policy was found. {failure}")
+        raise SolverError(
+            f"No first sketch of the policy was found. {failure} It may help to bound every control, to shorten "
+            "the horizon, or to give the solution of an easier instance as `guess`."
+        )
     return found
 
 
@@ -139,7 +143,7 @@ def _alike(system: System, earlier: Explored, later: Sketch) -> bool:
 
 def _far(system: System, scaling: Scaling, found: Sketch, start: Track) -> bool:
     """Whether the mesh is too coarse for where the optimum turned out to move."""
-    states = scaled_states(system, scaling, found.track.states(system, found.edges))
+    states = scaled_states(system, scaling, found.track.states(system, found.edges), found.edges)
     weights = np.where(scaling.logged, 0.25 * (states[1:] > states.max(axis=0) - 5), 1)
     steps = (np.abs(np.diff(states, axis=0)) * weights)[
         :, np.isin(system.symbolic.relevant, system.symbolic.dynamic)

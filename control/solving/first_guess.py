@@ -73,10 +73,12 @@ def guess_tracks(
 
 
 def steady_track(system: System, guess: Track, effort: float) -> Track:
-    """A run as long as the guess, with every control a share of the way from its rest to its other bound."""
+    """A run like the guess, but with every control a share of the way from its rest to its other bound."""
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
-        return _Simulation(system, guess.variables, effort).track(guess.end)
+        return _Simulation(system, guess.variables, effort).track(
+            None if system.declaration.horizon.free else guess.end
+        )
 
 
 def _fitted_variables(system: System, track: Track) -> Array:
@@ -98,8 +100,7 @@ class _Simulation:
         self.system, self.variables = system, variables
         self.start = system.initial(variables)
         self.pace = time_scale(system, system.points(0.0, self.start, 0, variables))
-        earliest, latest = system.model.horizon
-        self.pace = min(self.pace, latest / 8)
+        self.pace = min(self.pace, system.model.horizon[1] / 8)
         key = ("feedback", system.orders, system.rest)
         function, self.feedback = system.symbolic.made(key, lambda: _feedback(system))
         self.settings = [1 / self.pace, effort, float(steer)]
@@ -107,15 +108,14 @@ class _Simulation:
         self.rates = right_hand_side(function, self.point)
         size = np.abs(self.start)
         smallest = np.min(size[size > 0], initial=1.0)
-        self.floor = smallest * np.where(system.symbolic.positive & (size > 0), 1e-20, 1e-8)
-        self.default = (earliest + latest) / 2 if latest < math.inf else max(2 * earliest, 4 * self.pace)
+        self.floor = smallest * np.where(system.symbolic.positive, np.where(size > 0, 1e-20, 1e-14), 1e-8)
         self.evaluations, self.sound = 0, True
 
     def track(self, horizon: float | None) -> Track:
         system = self.system
         if horizon is None and system.declaration.horizon.infinite:
             horizon = self._lasting()
-        end = horizon or self.default
+        end = horizon or self._arrival()
         # Much happens early in a long run.
         times = np.union1d(
             np.linspace(0, end, 2 * _SAMPLES), np.linspace(0, min(end, 40 * self.pace), _SAMPLES)
@@ -123,7 +123,7 @@ class _Simulation:
         times = times[np.r_[np.diff(times) > 1e-9 * end, True]]
         states = self._run(self.start, times)
         track = Track.joining(system, times, states, self._controls(times, states)[0], self.variables)
-        return replace(track, sound=self.sound)
+        return replace(track, sound=self.sound and track.sound)
 
     def _controls(self, times: Array, states: Array) -> list[Array]:
         points = self.system.points(times, states, 0, self.variables)
@@ -149,6 +149,20 @@ class _Simulation:
             self.evaluations += int(info["nfe"][good[1:]].max(initial=0))
             states[inside], state = found[1:-1], found[-1]
         return states
+
+    def _arrival(self) -> float:
+        """A free horizon ends when the end conditions that do not hold at first come to hold, if they do."""
+        system, (earliest, latest) = self.system, self.system.model.horizon
+        if earliest < latest and len(system.equalities):
+            far = min(latest, earliest + 300 * self.pace)
+            times = np.geomspace(1e-4 * far, far, 2 * _SAMPLES)
+            states = self._run(self.start, np.r_[0.0, times])
+            excess = system.values(system.points(np.r_[0.0, times], states, 0, self.variables))[2]
+            self.sound, unmet = True, (excess[0] > 0) | (system.equalities & (excess[0] < 0))
+            crossed = np.logical_or.accumulate(excess[1:] * np.sign(excess[0]) <= 0)[:, unmet].all(axis=1)
+            if unmet.any() and crossed.any():
+                return max(earliest, float(times[crossed.argmax()]))
+        return (earliest + latest) / 2 if latest < math.inf else max(2 * earliest, 4 * self.pace)
 
     def _lasting(self) -> float:
         """A horizon that takes in all the feedback's work and most of what the state does."""

@@ -23,7 +23,7 @@ def settling_time(run: Replay, scaling: Scaling, tolerance: float) -> float:
 
 
 def lasts(system: System, scaling: Scaling, sketch: Sketch) -> bool:
-    """Whether a sketch has come to rest, and keeps the constraints for good if left alone after its end."""
+    """Whether a sketch, left alone after its end, keeps the constraints for good at no further cost."""
     track = sketch.track
     policy = Policy([Stage(track.end, system.rest)], np.inf, track.variables)
     try:
@@ -32,12 +32,8 @@ def lasts(system: System, scaling: Scaling, sketch: Sketch) -> bool:
         return False
     heights = system.values(run.points)[1] / scaling.constraints[: len(system.orders)]
     finals = _finals(system, scaling, run.points[[0, -1], [0, -1]])
-    late = sketch.nodes[sketch.nodes[:, -1] > 0.97 * track.end]
-    effort = np.abs(track.controls(system, late[:, 0]) - run.controls[0, 0]) / scaling.levels
     kept = heights.max(initial=-1.0) <= 1e-6 + sketch.slack[: len(system.orders)].max(initial=0.0)
-    return bool(
-        run.settled and kept and np.ptp(finals, axis=0).max() < 1e-3 and effort.max(initial=0.0) < 1e-3
-    )
+    return bool(run.settled and kept and np.ptp(finals, axis=0).max() < 1e-3)
 
 
 def trimmed(system: System, scaling: Scaling, track: Track, structure: Structure) -> Structure:

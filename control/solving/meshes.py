@@ -80,7 +80,7 @@ def phase_mesh(
 
 def _speed(system: System, scaling: Scaling, track: Track, times: Array, logs: float, others: float) -> Array:
     """Intervals per unit of time: so many for each e-fold of a logged state, or the range of another."""
-    y = scaled_states(system, scaling, track.states(system, times))
+    y = scaled_states(system, scaling, track.states(system, times), times)
     # Far below its peak, a compartment just decays, and its logarithm is a straight line.
     weights = np.where(
         scaling.logged, logs / (1 + 0.3 * np.maximum(y.max(axis=0) - y[1:] - 5, 0) ** 2), others

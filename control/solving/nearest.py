@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from epiarc.checking.replay import replay
 from epiarc.modelling.declaration import ChoiceSpec, Declaration, HorizonSpec, ObjectiveSpec, ParameterSpec
 from epiarc.modelling.model import Model
 from epiarc.modelling.system import System
@@ -16,10 +17,10 @@ from epiarc.solving.horizon import lasts, trimmed
 from epiarc.solving.meshes import first_mesh
 from epiarc.solving.optimizer import Optimizer
 from epiarc.solving.reading import read_structure
-from epiarc.solving.refine import Refiner, Seed
+from epiarc.solving.refine import Refiner, Seed, policy_of, track_of
 from epiarc.solving.scaling import Scaling, scaling_from
 from epiarc.solving.sketch import KEPT, PENALTY, Sketch, sketch
-from epiarc.solving.structure import Structure
+from epiarc.solving.structure import Structure, Touch, rest_mode
 
 _MOST_EXTENSIONS = 6
 _MOST_SOLVES = 10
@@ -98,12 +99,29 @@ def _on_arcs(optimizer: Optimizer, system: System, scaling: Scaling, found: Sket
         structure = Structure.of(structure.modes[:count], [*structure.times[:count], structure.end], touches)
         if d.horizon.infinite:
             system = System(Model(replace(d, horizon=HorizonSpec(structure.end, structure.end))))
-    for candidate in Refiner(optimizer, system, scaling, Seed(structure, found.track)).candidates(
-        _MOST_SOLVES
-    ):
-        if candidate.verdict.report.holds:
-            return float(candidate.verdict.run.policy.variables[-1])
+    # A sketch may put off its first effort just to move a peak between two nodes.
+    hypotheses = [structure]
+    if len(structure.modes) > 1 and structure.modes[0] == rest_mode(system) and not d.end_constraints:
+        hypotheses.insert(
+            0, Structure.of(structure.modes[1:], [0.0, *structure.times[2:]], structure.touches)
+        )
+    for hypothesis in hypotheses:
+        seed = Seed(hypothesis, found.track) if d.end_constraints else _replayed(system, hypothesis, found)
+        for candidate in Refiner(optimizer, system, scaling, seed).candidates(_MOST_SOLVES):
+            if candidate.verdict.report.holds:
+                return float(candidate.verdict.run.policy.variables[-1])
     return None
+
+
+def _replayed(system: System, structure: Structure, found: Sketch) -> Seed:
+    """A guess that follows a structure where the sketch did something else."""
+    starts = list(zip(structure.times, structure.modes, strict=False))
+    run = replay(system, policy_of(system, found.track, starts, structure.end), rough=True)
+    touches = structure.touches
+    if len(touches) == 1:
+        c = touches[0].constraint
+        touches = (Touch(float(run.times.flat[system.values(run.points)[1][..., c].argmax()]), c),)
+    return Seed(structure.touching(touches), track_of(run))
 
 
 def _on_mesh(optimizer: Optimizer, system: System, scaling: Scaling, found: Sketch) -> float | None:

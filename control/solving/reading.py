@@ -1,89 +1,39 @@
 """Read the arcs from a sketch, in which switches are blurred over an interval and short arcs may not show."""
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import groupby
 
 import numpy as np
-from numpy.typing import NDArray
 
 from epiarc.checking.arcs import FREE, LOWER, UPPER, Mode, holders
-from epiarc.modelling.model import Array
-from epiarc.modelling.system import HIGHEST_ORDER, System
+from epiarc.modelling.system import System
+from epiarc.solving.intervals import SAG, TOUCHING, Intervals, bridged, runs
 from epiarc.solving.scaling import Scaling
 from epiarc.solving.sketch import Sketch
-from epiarc.solving.structure import Structure, Touch, has_bound
-from epiarc.solving.track import level_bounds
+from epiarc.solving.structure import Structure, Touch
 
-# A constraint this close to its bound, relatively, is active; an interior-point method stops just short.
-_TOUCHING = 1e-5
-_SAG = 3e-3
 # A switch or a pulse is blurred over at most this many intervals.
 _BLUR = 2
-
-Flags = NDArray[np.bool_]
-
-
-def sides_of(system: System, scaling: Scaling, sketch: Sketch) -> NDArray[np.intp]:
-    """Whether each control is at a bound on each interval."""
-    lower, upper = level_bounds(system)
-    near = np.maximum(1e-4 * np.abs(sketch.levels).max(axis=0), 1e-5 * scaling.levels)
-    sides = np.where(
-        sketch.levels - lower <= near, LOWER, np.where(upper - sketch.levels <= near, UPPER, FREE)
-    )
-    # Where moving bounds meet, the level means nothing.
-    room = np.diff(system.values(sketch.track.points(system, sketch.nodes))[3:], axis=0)[0].max(axis=1)
-    return np.where(room > 0, sides, LOWER)
-
-
-def interval_modes(system: System, scaling: Scaling, sketch: Sketch) -> list[Mode]:
-    """The mode of each interval as it stands, with no attempt to sharpen it."""
-    return _Reader(system, scaling, sketch).modes()
 
 
 def read_structure(system: System, scaling: Scaling, sketch: Sketch, *, literal: bool = False) -> Structure:
     """The simplest arcs that explain a sketch. A `literal` reading takes even a shallow dip to be real."""
-    reader = _Reader(system, scaling, sketch, _TOUCHING if literal else _SAG)
+    reader = _Reader(system, scaling, sketch, TOUCHING if literal else SAG)
     bangs = [bang for j in range(len(system.controls)) for bang in reader.unblur(j)]
     modes = reader.absorbed(reader.modes())
     structure = reader.sharpened(modes)
     for start, end, control, side in [*bangs, *reader.at_the_ends(modes)]:
         structure = structure.at_bound(start, end, control, side)
-    return reader.with_pulses(structure.touching(reader.touches(modes, structure)))
+    structure = reader.with_pulses(structure.touching(reader.touches(modes, structure)))
+    times = sorted({*structure.times, *sketch.edges.tolist()})
+    spelt = (
+        reader.spelt_out(structure.modes[structure.arc_at(time)], reader.at(time)) for time in times[:-1]
+    )
+    return Structure.of(spelt, times, structure.touches)
 
 
-def _runs(flags: Flags) -> list[list[int]]:
-    return np.flatnonzero(np.diff(np.r_[0, flags, 0])).reshape(-1, 2).tolist()
-
-
-def _bridged(flags: Flags, gap: int) -> Flags:
-    """With short gaps between runs filled."""
-    filled = flags.copy()
-    for first, last in _runs(~flags):
-        filled[first:last] = first > 0 and last < len(flags) and last - first <= gap
-    return filled
-
-
-class _Reader:
-    def __init__(self, system: System, scaling: Scaling, sketch: Sketch, sag: float = _SAG):
-        self.system, self.scaling, self.sketch = system, scaling, sketch
-        self.edges, self.levels, self.affine = sketch.edges, sketch.levels, system.affine
-        self.bounds = dict(zip((LOWER, UPPER), level_bounds(system), strict=True))
-        self.sides = sides_of(system, scaling, sketch)
-        self.heights = sketch.heights(system, scaling)
-        self.touching = self.heights.max(axis=1) > -_TOUCHING
-        # Where its multiplier is small, a boundary arc sags. A control that is free throughout gives it away.
-        sagging = (self.heights.max(axis=1) > -sag) & (self.sides == FREE).any(axis=1)[:, None]
-        for c in range(len(system.orders)):
-            for first, last in _runs(~self.touching[:, c]):
-                if first > 0 and last < len(sagging) and sagging[first:last, c].all():
-                    self.touching[first:last, c] = True
-        middles = (self.edges[1:] + self.edges[:-1]) / 2
-        self.leverage = system.leverage(sketch.track.points(system, middles)) * scaling.levels
-
-    def helpful(self, interval: int, constraint: int, control: int) -> int:
-        """The bound at which a control does most to keep a constraint."""
-        return UPPER if self.leverage[interval, constraint, control] < 0 else LOWER
-
+class _Reader(Intervals):
     def unblur(self, j: int) -> Iterator[tuple[float, float, int, int]]:
         """Take the blurred stretches of a control out of `sides`, and yield the bangs of the same area."""
         sides = self.sides[:, j]
@@ -92,22 +42,20 @@ class _Reader:
             return
         # A singular arc may show as a control that jumps from bound to bound.
         changes = np.flatnonzero(np.diff(sides)) + 1
-        for first, last in _runs(np.diff(changes) <= 4):
+        for first, last in runs(np.diff(changes) <= 4):
             if last - first >= 6:
                 sides[changes[first] : changes[last]] = FREE
-        sides[_bridged(sides == FREE, 1)] = FREE
-        for first, last in _runs(sides == FREE):
+        sides[bridged(sides == FREE, 1)] = FREE
+        for first, last in runs(sides == FREE):
             if last - first > _BLUR or self._holds_boundary(j, first, last):
                 continue
             before = sides[first - 1] if first else -sides[min(last, len(sides) - 1)]
             after = sides[last] if last < len(sides) else -before
-            if (
-                FREE in (before, after)
-                or not has_bound(self.system, j, -before)
-                or not has_bound(self.system, j, before)
-            ):
+            if FREE in (before, after):
                 continue
-            base, other = self.bounds[before][j], self.bounds[-before][j]
+            base, other = self.limits[before][first, j], self.limits[-before][first, j]
+            if not np.isfinite(other - base):
+                continue
             edges = self.edges[first : last + 1]
             areas = np.diff(edges) * (self.levels[first:last, j] - base) / (other - base)
             sides[first:last] = before
@@ -126,8 +74,8 @@ class _Reader:
                     abs(level - usual)
                     > 5 * abs(usual - self.levels[further, j]) + 1e-3 * self.scaling.levels[j]
                 )
-                if self.affine[j] and odd and has_bound(self.system, j, side):
-                    width = np.diff(self.edges)[outer] * (level - usual) / (self.bounds[side][j] - usual)
+                if self.affine[j] and odd and np.isfinite(limit := self.limits[side][outer, j]):
+                    width = np.diff(self.edges)[outer] * (level - usual) / (limit - usual)
                     start = self.edges[-1] - width if outer else 0.0
                     yield start, self.edges[-1] if outer else width, j, side
 
@@ -138,7 +86,7 @@ class _Reader:
             seen, levels = sides[order], self.levels[order, j]
             free = np.flatnonzero(seen == FREE)
             if len(free) > 3 and free[-1] + 1 < len(seen) and np.all(seen[free[-1] + 1 :] == seen[-1]):
-                gaps = np.abs(levels - self.bounds[seen[-1]][j])
+                gaps = np.abs(levels - self.limits[seen[-1]][order, j])
                 last = gaps[free[-1] - 2 : free[-1] + 2]
                 if last[0] < 0.02 * gaps.max() and last[-1] > 0.1 * last[-2]:
                     seen[free[-1] + 1 :] = FREE
@@ -157,43 +105,17 @@ class _Reader:
                 return True
         return False
 
-    def modes(self) -> list[Mode]:
-        riding = np.zeros_like(self.touching)
-        for c, order in enumerate(self.system.orders):
-            for first, last in _runs(_bridged(self.touching[:, c], min(order, 2))):
-                # Between two nodes, a touch shows on both.
-                linear = np.any((self.sides[first:last] == FREE) & np.array(self.affine, dtype=bool))
-                riding[first:last, c] = (
-                    order < 2 or (order == 2 and linear) or (order < HIGHEST_ORDER and last - first > order)
-                )
-        found = []
-        for sides, active, leverage in zip(self.sides.tolist(), riding, self.leverage, strict=True):
-            binding = np.flatnonzero(active).tolist()
-            if len(binding) > 1:
-                binding = self._independent(binding, leverage[:, np.equal(sides, FREE)])
-            held = holders(Mode(tuple(sides), tuple(binding)), leverage, self.affine)
-            found.append(Mode(tuple(sides), tuple(sorted(held))))
-        return found
-
-    def _independent(self, constraints: list[int], leverage: Array) -> list[int]:
-        """Controls that move two constraints alike cannot hold both. The one on the state goes first."""
-        unit = leverage / np.maximum(np.abs(leverage).max(axis=1, keepdims=True, initial=0), 1e-300)
-        kept: list[int] = []
-        for c in sorted(constraints, key=lambda c: -self.system.orders[c]):
-            if unit.size and np.linalg.matrix_rank(unit[[*kept, c]], 1e-4) > len(kept):
-                kept.append(c)
-        return sorted(kept)
-
     def absorbed(self, modes: list[Mode]) -> list[Mode]:
         """Give the intervals in which one arc blurs into the next to those arcs."""
-        runs = [(mode, len(list(group))) for mode, group in groupby(modes)]
+        groups = [(mode, len(list(group))) for mode, group in groupby(modes)]
         blurred = [
-            size <= _BLUR and sum(self.affine[j] for j in mode.free) > len(mode.active) for mode, size in runs
+            size <= _BLUR and sum(self.affine[j] for j in mode.free) > len(mode.active)
+            for mode, size in groups
         ]
         result: list[Mode] = []
-        for k, (mode, size) in enumerate(runs):
+        for k, (mode, size) in enumerate(groups):
             before = result[-1] if result else None
-            after = next((runs[n][0] for n in range(k + 1, len(runs)) if not blurred[n]), None)
+            after = next((groups[n][0] for n in range(k + 1, len(groups)) if not blurred[n]), None)
             options = [other for other in (before, after) if other is not None]
             related = [other for other in options if set(other.free) & set(mode.free)]
             if blurred[k] and related:
@@ -210,7 +132,7 @@ class _Reader:
                 step = 1 if after == FREE else -1
                 mixed, inner = (k, k + 1) if step == 1 else (k - 1, k - 2)
                 if self.affine[j] and (before == FREE) != (after == FREE) and 0 <= inner < len(modes):
-                    bound, level = self.bounds[before or after][j], self.levels[inner, j]
+                    bound, level = self.limits[before or after][mixed, j], self.levels[inner, j]
                     if modes[inner] == modes[mixed] and level != bound:
                         share = np.clip((self.levels[mixed, j] - level) / (bound - level), 0, 0.9)
                         times[k] = self.edges[k] + step * share * (self.edges[mixed + 1] - self.edges[mixed])
@@ -219,15 +141,18 @@ class _Reader:
     def touches(self, modes: list[Mode], structure: Structure) -> Iterator[Touch]:
         for c, order in enumerate(self.system.orders):
             riding = np.array([c in mode.active for mode in modes])
-            for first, last in _runs(_bridged(self.touching[:, c], 1)) if order else []:
+            for first, last in runs(bridged(self.touching[:, c], 1)) if order else []:
                 if riding[max(first - 1, 0) : last + 1].any():
                     continue
-                near = self.heights[first:last, :, c] > -_TOUCHING
+                near = self.heights[first:last, :, c] > -TOUCHING
                 if first == 0 and near[0, 0] and not self.system.chosen_at_start(c, 0):
                     # It starts on its bound, and is leaving it.
                     continue
                 time = float(self.sketch.nodes[first:last][near].mean())
                 if last == len(modes) and near[-1, -1]:
+                    if near[:, -1].sum() > 2 and self.edges[first] < 0.97 * structure.end:
+                        # It only fades towards its bound, as a compartment does towards zero.
+                        continue
                     time = structure.end
                 elif order == 1:
                     # Where a control switches, a constraint of first order can be touched at a corner.
@@ -245,7 +170,7 @@ class _Reader:
         result = structure
         for k, mode in enumerate(structure.modes):
             start, end = structure.times[k : k + 2]
-            first = int(np.searchsorted(self.edges[1:-1], start))
+            first = self.at(start)
             for c, j in holders(mode, self.leverage[first], self.affine).items():
                 helpful = self.helpful(first, c, j)
                 entered, left = (
@@ -254,8 +179,14 @@ class _Reader:
                 )
                 width = min(self.edges[first + 1] - self.edges[first], (end - start) / 3)
                 if not self.affine[j] and entered and self.system.orders[c] and len(mode.free) == 1:
-                    result = result.changed(start - width / 2, start, lambda old, j=j: old.with_side(j, FREE))  # type: ignore[misc]
-                if not (self.affine[j] and self.system.orders[c] == 2 and has_bound(self.system, j, helpful)):
+                    result = result.changed(
+                        start - width / 2, start, partial(Mode.with_side, control=j, side=FREE)
+                    )
+                if not (
+                    self.affine[j]
+                    and self.system.orders[c] == 2
+                    and np.isfinite(self.limits[helpful][first, j])
+                ):
                     continue
                 if entered:
                     result = result.at_bound(start, start + width, j, helpful)
@@ -276,7 +207,9 @@ class _Reader:
             (max(end - (later[0] - end) / 8, end - lead), later[0]) if later else (end - lead, end + lead / 2)
         )
         level = self.sketch.track.levels(leave - lead / 2)[j]
-        share = (level - self.bounds[-helpful][j]) / (self.bounds[helpful][j] - level)
+        share = (level - self.limits[-helpful][self.at(end), j]) / (
+            self.limits[helpful][self.at(end), j] - level
+        )
         width = (touch - leave) * float(np.clip(np.nan_to_num(share / 4), 1e-4, 0.1))
         structure = structure.at_bound(leave, end, j, -helpful).at_bound(leave, leave + width, j, helpful)
         return (

@@ -251,7 +251,7 @@ class Refiner:
         """The largest difference between the collocation's states and the replay's, in scaled units."""
         system, edges = self.system, self.track.curves.edges
         states = self.track.states(system, edges), run.curves(edges)[:, : system.size]
-        ours, replayed = (scaled_states(system, self.scaling, x) for x in states)
+        ours, replayed = (scaled_states(system, self.scaling, x, edges) for x in states)
         # The replay stores a compartment that has all but died out to fewer digits.
         weights = np.where(self.scaling.logged, np.minimum(1, 30 * np.exp(ours - ours.max(axis=0))), 1)
         return float((np.abs(ours - replayed) * weights).max())
@@ -279,7 +279,7 @@ def policy_of(system: System, track: Track, starts: list[tuple[float, Mode]], en
     if not system.declaration.horizon.infinite:
         return Policy(stages, end, track.variables)
     if mode != rest_mode(system) or mode.free:
-        stages.append(Stage(end, system.rest, (), ()))
+        stages.append(Stage(end, system.rest))
     return Policy(stages, np.inf, track.variables)
 
 

@@ -56,6 +56,11 @@ def mend_signs(structure: Structure, verdict: Verdict) -> Structure:
     for fault in sorted(verdict.faults, key=lambda fault: -fault.size):
         if fault.kind == "switching":
             return _switch(structure, verdict.run, fault)
+        if fault.kind == "horizon":
+            times = np.minimum(structure.times, fault.worst)
+            return Structure.of(
+                structure.modes, times, (t for t in structure.touches if t.time < fault.worst)
+            )
         if fault.kind == "touch" and structure.touches:
             nearest = min(structure.touches, key=lambda touch: abs(touch.time - fault.worst))
             return structure.touching(set(structure.touches) - {nearest})

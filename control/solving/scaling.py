@@ -9,17 +9,19 @@ from numpy.typing import NDArray
 from epiarc.checking.replay import time_scale
 from epiarc.modelling.model import Array
 from epiarc.modelling.system import System
+from epiarc.solving.logarithms import Logarithms, lifts
 from epiarc.solving.track import Track, level_bounds
 
 # A compartment that spans more than this ratio solves better in logarithms.
 _WIDE = 5.0
+_LOW = 1e-4
 
 
 @dataclass(frozen=True)
 class Scaling:
-    """Each relevant state is `origin + states * y`, or `exp(y)` where it is logged."""
+    """Each relevant state is `origin + states * y`, unless it is in logarithms."""
 
-    logged: NDArray[np.bool_]
+    logarithms: Logarithms
     origin: Array
     states: Array
     levels: Array
@@ -28,6 +30,10 @@ class Scaling:
     cost: float
     # The time in which the state can change much.
     pace: float
+
+    @property
+    def logged(self) -> NDArray[np.bool_]:
+        return self.logarithms.taken
 
 
 def scaling_from(system: System, track: Track, *others: Track) -> Scaling:
@@ -51,6 +57,12 @@ def scaling_from(system: System, track: Track, *others: Track) -> Scaling:
         # The logarithm of a compartment that fills from almost nothing would begin with a thin layer.
         calm = np.abs(rates / states[0]) * pace < 20
     logged = s.positive[s.relevant] & (states.min(axis=0) > 0) & wide & calm & np.isin(s.relevant, s.dynamic)
+    # So would one that starts empty, unless lifted. That pays if it feeds the epidemic and falls very low.
+    times = track.samples()
+    lift = lifts(times, states, pace) * (system.never_empty & s.feeds)[s.relevant] * ~logged
+    lows = [each[each[:, 0] > 2 * pace][:, 1:][:, s.relevant].min(axis=0, initial=np.inf) for each in points]
+    lift *= (np.min(lows, axis=0) < _LOW * states.max(axis=0)) & ((states[0] == 0) | ~calm)
+    logged = logged | (lift > 0)
 
     lower, upper = level_bounds(system)
     room = np.where(np.isfinite(upper - lower), upper - lower, 0.0)
@@ -61,7 +73,7 @@ def scaling_from(system: System, track: Track, *others: Track) -> Scaling:
     costs = [np.maximum(cost, np.abs(np.nan_to_num(by_variables)) @ variables) for cost in costs]
     sizes = _size(ranges, np.abs(states[0]))
     return Scaling(
-        logged,
+        Logarithms(logged, lift, pace),
         np.where(logged, 0.0, states[0]),
         np.where(logged, 1.0, np.maximum(sizes, 1e-4 * np.abs(states[0]))),
         _size(levels, room),

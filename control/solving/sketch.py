@@ -12,10 +12,12 @@ from epiarc.modelling.system import System
 from epiarc.solving.collocation import COST_WEIGHT, Collocation, Grid
 from epiarc.solving.optimizer import Optimizer
 from epiarc.solving.scaling import Scaling
+from epiarc.solving.structure import rest_mode
 from epiarc.solving.track import Track, level_bounds
 
 # The price of breaking a constraint by its whole scale, as a multiple of the cost's scale.
 PENALTY = 100.0
+_THRIFT = 3e-5
 # A constraint that gives way by less than this, relatively, is kept.
 KEPT = 1e-6
 
@@ -60,10 +62,12 @@ def sketch(
     penalty: float = PENALTY,
     margins: Array | float = 0.0,
     start: Start = Start.FAR,
+    thrifty: bool = False,
 ) -> Sketch:
     """Optimise on a mesh. Constraints may give way at a price, so that the program always has a solution.
 
-    `margins` tightens each path constraint, relatively; it may have a row for each interval.
+    `margins` tightens each path constraint, relatively; it may have a row for each interval. If `thrifty`,
+    controls rest and a free horizon ends where that makes no difference, at the price of a slight bias.
     """
     grid = Grid(edges[[0, -1]], [edges / edges[-1]], degree)
     c = Collocation(system, scaling, grid, guess)
@@ -72,6 +76,11 @@ def sketch(
     levels = b.variables(guess.levels(middles) / scaling.levels, *level_bounds(system) / scaling.levels)
     earliest, latest = end_bounds(system, edges[-1])
     times = b.variables(grid.times / scaling.pace, [0, earliest / scaling.pace], [0, latest / scaling.pace])
+    if thrifty:
+        b.add_cost(
+            levels, -_THRIFT * COST_WEIGHT / count * np.multiply(rest_mode(system).sides, system.affine)
+        )
+        b.add_cost(times[1], _THRIFT * COST_WEIGHT * scaling.pace / edges[-1])
     interval_of = np.r_[0, np.repeat(np.arange(count), degree)]
     c.add_dynamics(levels[interval_of], times, boxed=True)
 

@@ -63,6 +63,11 @@ def solve(
         raise ModelError(
             f"{system.declaration.name} leaves nothing to choose. Declare a Control or a Variable."
         )
+    for name in system.idle_controls():
+        raise ModelError(
+            f"{system.declaration.name}.{name} affects neither the objective nor a constraint. "
+            f"Use it, or drop it with `{name} = None`."
+        )
     check_start(system)
     with np.errstate(all="ignore"):
         best = _at_equilibrium(optimizer, system) or (guess and _from_guess(optimizer, system, guess))
@@ -142,7 +147,14 @@ def _from_sketch(optimizer: Optimizer, system: System, explored: Explored) -> Ca
             optimizer.note(f"looking closer, on {len(edges) - 1} intervals")
             try:
                 closer = sketch(
-                    optimizer, system, scaling, found.track, edges, degree=3, penalty=explored.penalty
+                    optimizer,
+                    system,
+                    scaling,
+                    found.track,
+                    edges,
+                    degree=3,
+                    penalty=explored.penalty,
+                    thrifty=True,
                 )
             except SolverError:
                 break

@@ -7,8 +7,10 @@ from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike, NDArray
 
 from epiarc.checking.piecewise import Piecewise, basis, spread
+from epiarc.checking.replay import time_scale
 from epiarc.modelling.model import Array
 from epiarc.modelling.system import System
+from epiarc.solving.logarithms import Logarithms, lifts
 
 
 @dataclass(frozen=True)
@@ -16,10 +18,10 @@ class Track:
     """The relevant states, some in logarithms, and the controls as levels (see `Symbolic.offset`)."""
 
     curves: Piecewise
-    logged: NDArray[np.bool_]
+    logarithms: Logarithms
     levels: Piecewise
     variables: Array
-    # False for a simulation that broke down part of the way.
+    # False for a simulation that broke down part of the way, or sank into its own noise.
     sound: bool = True
 
     @classmethod
@@ -32,10 +34,14 @@ class Track:
         times, states, controls = times[keep], states[keep], controls[keep]
         offset, span = frame(system, system.points(times, states, 0, variables))
         levels = (controls - offset) / np.where(span > 0, span, 1.0)
-        logged = (s.positive & (states[0] > 0))[s.relevant]
-        values = states[:, s.relevant]
-        values[:, logged] = np.log(np.maximum(values[:, logged], 1e-24 * values[0, logged]))
-        return cls(Piecewise.joining(times, values), logged, Piecewise.joining(times, levels), variables)
+        values, pace = states[:, s.relevant], time_scale(system, system.points(0.0, states[0], 0, variables))
+        lift = lifts(times, values, pace) * ((system.never_empty & s.feeds)[s.relevant] & (values[0] == 0))
+        logarithms = Logarithms(s.positive[s.relevant] & (values[0] + lift > 0), lift, pace)
+        # Below this a simulation holds only noise.
+        least = np.where(logarithms.taken, 1e-24 * (values[0] + lift), -np.inf)
+        curves = Piecewise.joining(times, logarithms.of(np.maximum(values, least), times))
+        sound = not np.any((values[1:] < 1e-11 * lift)[:, lift > 0])
+        return cls(curves, logarithms, Piecewise.joining(times, levels), variables, sound)
 
     @property
     def end(self) -> float:
@@ -43,8 +49,7 @@ class Track:
 
     def states(self, system: System, times: ArrayLike) -> Array:
         """The whole state, with zeros for what is not relevant."""
-        values = self.curves(times)
-        values[..., self.logged] = np.exp(values[..., self.logged])
+        values = self.logarithms.undone(self.curves(times), times)
         whole = np.zeros((*values.shape[:-1], system.size))
         whole[..., system.symbolic.relevant] = values
         return whole
@@ -71,7 +76,7 @@ class Track:
         fit, times = np.linalg.pinv(basis(positions, 10)), spread(edges, positions)
         curves, levels = fit @ self.curves(times), fit @ self.levels(times)
         curves[held, 4:], levels[held, 3:], levels[:, 5:] = 0, 0, 0
-        return Track(Piecewise(edges, curves), self.logged, Piecewise(edges, levels), self.variables)
+        return Track(Piecewise(edges, curves), self.logarithms, Piecewise(edges, levels), self.variables)
 
     def samples(self) -> Array:
         """Times that show all of the track."""

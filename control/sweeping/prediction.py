@@ -60,7 +60,7 @@ def _events(seed: Seed) -> Array:
 def _shape(seed: Seed) -> tuple[object, ...]:
     order = np.argsort(_events(seed), kind="stable")
     touched = [touch.constraint for touch in seed.structure.touches]
-    return seed.structure.modes, touched, order.tolist(), seed.track.logged.tolist()
+    return seed.structure.modes, touched, order.tolist(), seed.track.logarithms.kinds
 
 
 def _combined(seeds: Sequence[Seed], weights: Array) -> Seed | None:

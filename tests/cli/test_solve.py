@@ -85,3 +85,8 @@ def test_other_kinds_of_problem_are_put_in_words_and_saved(cli, tmp_path, argume
     outcome = cli("solve", *arguments.split(), "--out", tmp_path)
     assert outcome.status == 0 and words in outcome.out and "nan" not in outcome.out
     assert len(list(tmp_path.iterdir())) == 3
+
+
+def test_a_capacity_that_looks_like_a_count_gets_a_warning(cli):
+    assert "theta_max=50/20000" in cli("solve", "extended", "--set", "theta_max=50", "--set", "i_max=0.4").err
+    assert not cli("solve", "extended", "--set", "i_max=0.4").err

@@ -204,9 +204,10 @@ def test_free_horizons_and_variables_must_be_stationary():
 
     assert check_policy(Wait(), 0, variables={"v": 2.5}, horizon=1.5).optimal
     for v, horizon in ((2.6, 1.5), (2.5, 1.6), (2.5, 5)):
-        assert failures(check_policy(Wait(), 0, variables={"v": v}, horizon=horizon)) == {
-            multipliers.TRANSVERSAL
-        }
+        check = check_policy(Wait(), 0, variables={"v": v}, horizon=horizon)
+        assert failures(check) == {multipliers.TRANSVERSAL} | (
+            {conditions.STOPPING} if horizon > 1.5 else set()
+        )
 
 
 @pytest.mark.parametrize(

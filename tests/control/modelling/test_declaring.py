@@ -164,6 +164,7 @@ R = Reduced
 MISTAKES = {
     "from another problem": {"wrong": Flow(R.s, R.r, Extended.kappa * R.s)},
     "has no name": {"wrong": Flow(R.s, R.r, Parameter(1) * R.s)},
+    "affects neither": {"wrong": Control(lower=0, upper=1)},
     "has no dynamics": {"wrong": Compartment(0)},
     "second objective": {"wrong": Maximize(R.s)},
     "bare comparison": {"wrong": R.s <= 1},

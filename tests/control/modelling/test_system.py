@@ -36,6 +36,13 @@ def test_states_that_bear_on_nothing_are_left_out():
     assert (symbolic.dynamic, symbolic.quadratures) == ([0, 1, 2], [5])
 
 
+def test_only_compartments_that_no_control_can_keep_empty_may_take_logarithms():
+    # With no tests no one is detected, unless symptoms give them away.
+    assert system(Reduced()).never_empty.tolist() == [True, True, False, False, False]
+    assert system(Extended()).never_empty[:3].all()
+    assert not system(Extended(kappa=0)).never_empty[2]
+
+
 def test_equations_are_shared_between_parameter_values():
     assert compile_problem(Extended(beta=0.4)).equations is compile_problem(Extended()).equations
 

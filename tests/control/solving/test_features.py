@@ -25,6 +25,7 @@ from epiarc import (
     State,
     Table,
     Variable,
+    check_policy,
     exp,
     integral,
     solve,
@@ -215,6 +216,77 @@ def test_the_better_of_two_local_optima():
     best = min(duration(start) for start in np.arange(10, 25))
     assert best < duration(0) - 5
     assert best - 0.05 < solve(Ending()).cost <= best
+
+
+class Scarce(Problem):
+    """After Hansen and Day. It is best to use both resources at once, and when exactly hardly matters."""
+
+    horizon = Free(1, 500)
+    s, i = Compartment(1000), Compartment(10)
+    isolation, vaccination = Control(lower=0, upper=0.2), Control(lower=0, upper=0.03)
+    flows = (Flow(s, i, 3e-4 * s * i), Flow(i, None, (0.1 + isolation) * i), Flow(s, None, vaccination * s))
+    beds, doses = AtEnd(integral(isolation * i) <= 30), AtEnd(integral(vaccination * s) <= 150)
+    over = AtEnd(i <= 0.5)
+    size = Minimize(integral(3e-4 * s * i))
+
+
+class Exactly(Scarce):
+    over = AtEnd(Scarce.i == 0.5)
+
+
+class Endless(Scarce):
+    horizon = over = None
+
+
+@pytest.mark.parametrize("problem", [Scarce(), Exactly(), Endless()], ids=lambda p: type(p).__name__)
+def test_a_generous_horizon_does_not_strand_the_solver_after_the_epidemic(problem):
+    def leg(state, isolation, vaccination, until):
+        def rates(_, x):
+            infections = 3e-4 * x[0] * x[1]
+            found, doses = isolation * x[1], vaccination * x[0]
+            return [-infections - doses, infections - 0.1 * x[1] - found, found, doses, infections]
+
+        until.terminal = True
+        return solve_ivp(rates, (0, 900), state, "DOP853", events=until, rtol=1e-12, atol=1e-12).y[:, -1]
+
+    state = leg([1000, 10, 0, 0, 0], 0.2, 0.03, lambda _, x: x[3] - 150)
+    state = leg(state, 0.2, 0, lambda _, x: x[2] - 30)
+    state = leg(state, 0, 0, lambda _, x: x[1] - (0.5 if problem.horizon else -1))
+    assert solve(problem).cost == pytest.approx(state[4], rel=1e-7)
+
+
+def test_a_compartment_that_starts_empty_and_dies_down_again():
+    class Cholera(Problem):
+        horizon = 5
+        s, i, water = Compartment(1e6), Compartment(100), Compartment(0)
+        u = Control(lower=0, upper=4)
+        people = (Flow(None, s, 3e5), Flow(s, i, 30 * s * water / (1e6 + water)), Flow(i, None, 75 * i))
+        bacteria = (Flow(None, water, 100 * i), Flow(water, None, 12 * water))
+        vaccination = Flow(s, None, u * s)
+        cost = Minimize(integral(5000 * i + 6 * u * s))
+
+    solution = solve(Cholera())
+    assert solution.status == "optimal"
+    assert solution.cost < min(check_policy(Cholera(), rate).cost for rate in (0, 1, 2, 3, 4))
+
+
+E = Extended
+RESTATED = {
+    "bound as a constraint": {"theta": Control(lower=0), "most": Always(E.theta <= E.theta_max)},
+    "no bounds": {"theta": Control(), "limits": [Always(E.theta <= E.theta_max), Always(E.theta >= 0)]},
+    "bound twice": {"most": Always(E.theta <= E.theta_max)},
+    "cap twice": {"again": Always(E.i_u + E.i_d <= E.i_max)},
+    "signs": {"signs": [Always(E.i_u >= 0), Always(E.i_d >= 0)]},
+    "ratio": {"cap": Always((E.i_u + E.i_d) / E.i_max - 1 <= 0)},
+}
+
+
+@pytest.mark.parametrize("name", RESTATED)
+def test_other_ways_to_state_the_same_problem(name):
+    solution = solve(type("Restated", (Extended,), RESTATED[name])(i_max=0.1, eta=1))
+    assert (solution.status, solution.cost) == ("optimal", pytest.approx(5.3476009205, rel=1e-8))
+    times = [22.830584562, 28.480132066, 73.466158341, 73.998287683, 90.476127483]
+    assert [*solution.switching_times, *solution.touch_times] == pytest.approx(times, abs=1e-4)
 
 
 def test_no_one_infected():
