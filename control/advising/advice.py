@@ -75,6 +75,7 @@ class Advice:
     _outlook: pd.DataFrame = field(repr=False)
     _problem: Problem = field(repr=False)
     _cap: str = field(repr=False)
+    _strained: bool = field(repr=False)
     _unknown: str = field(repr=False)
 
     def summary(self) -> dict[str, Any]:
@@ -100,9 +101,9 @@ class Advice:
         """Write one self-contained HTML page."""
         from epiarc.advising.report import report_page
 
-        report_page(self, self._problem, self._unknown, self._cap).save(path)
+        report_page(self, self._problem, self._unknown).save(path)
 
     def __str__(self) -> str:
         from epiarc.advising.report import report_text
 
-        return report_text(self, self._unknown, self._cap)
+        return report_text(self, self._problem, self._unknown)

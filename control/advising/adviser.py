@@ -133,6 +133,7 @@ def advise_on(
         _cap=f"the cap of {people(bound)} people"
         if epidemic.census.caps[0].people
         else f"the cap of {bound:.3g}",
+        _strained=decision.strained,
         _unknown=unknown,
     )
 

@@ -90,10 +90,15 @@ def closed_days(tests: Array, positives: Array) -> Mask:
     around = np.nan_to_num(np.pad(positives, 3))
     busy = sliding_window_view(around, 7).sum(axis=1) >= 20
     reporting = sliding_window_view(np.pad(~np.isnan(positives), 3), 7).sum(axis=1) >= 2
-    # Zeros may be chance where cases are few.
-    empty = ~(tests > 0) & np.where(np.isnan(positives), reporting, (positives == 0) & busy)
-    weeks = sliding_window_view(np.pad(empty, 14), 29)[:, ::7]
-    closed: Mask = (sliding_window_view(weeks, 3, axis=1).sum(axis=2) == 3).sum(axis=1) > 0
+    empty = ~(tests > 0) & np.where(np.isnan(positives), reporting, positives == 0)
+    # Zeros may be chance where cases are few, so two weeks of the three must leave no doubt.
+    telling = empty & (np.isnan(positives) | busy)
+
+    def in_three_weeks(days: Mask) -> Array:
+        weeks = sliding_window_view(np.pad(days, 14), 29)[:, ::7]
+        return np.asarray(sliding_window_view(weeks, 3, axis=1).sum(axis=2), dtype=float)
+
+    closed: Mask = ((in_three_weeks(empty) == 3) & (in_three_weeks(telling) >= 2)).sum(axis=1) > 0
     return closed
 
 

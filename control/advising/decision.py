@@ -17,6 +17,8 @@ OUT_OF_REACH = "The cap cannot be held"
 _RISK_DAYS, _FARTHEST = 365, 90
 # Tests per person per day: the capacity where none is declared, and the most that is ever proposed.
 _DAILY_FOR_ALL, _MOST = 1.0, 2.0
+# Hard braking stops at this many times the steady testing that holds the cap at the risk.
+_RESERVE = 2
 # Passing swings in transmission are in the belief already. Only slow change is carried weeks ahead.
 _MOST_DRIFT = 0.02
 
@@ -25,21 +27,16 @@ _MOST_DRIFT = 0.02
 class Decision:
     """Tests a day. `needed` is a capacity that would hold the cap, if this one does not and any does.
 
-    `level` would bring the reproduction number down to 1.
+    `level` would bring the reproduction number down to 1. `strained` means that the rule's margin is used up.
     """
 
     tests: int
     capacity: int
     held: bool
+    strained: bool
     needed: int | None
     level: int | None
-
-    @property
-    def warnings(self) -> list[str]:
-        if self.held:
-            return []
-        remedy = f"{self.needed:,} would do" if self.needed else "no capacity would do"
-        return [f"{OUT_OF_REACH} at this risk with a capacity of {self.capacity:,} tests a day; {remedy}."]
+    warnings: list[str]
 
 
 class _Capacity(Lever):
@@ -51,7 +48,7 @@ class _Capacity(Lever):
     def ends(self, day: int, days: int) -> Array:
         lower, upper = (ends[0] for ends in self.dynamics.bounds(day + np.arange(days)))
         brake = (
-            np.where(np.isinf(upper), _DAILY_FOR_ALL, upper)
+            np.where(np.isinf(upper), _DAILY_FOR_ALL, np.minimum(upper, _MOST))
             if self._rate is None
             else np.full(days, self._rate)
         )
@@ -76,12 +73,27 @@ def decide(tracker: Tracker, draws: Array, risk: float) -> Decision:
         # what the margin is for. The cap is out of reach only if full braking breaks it at the given risk.
         return rule(derived_margin(risk, 1), capacity)[1]
 
-    most = float(_Capacity(dynamics).ends(day, 1)[1, 0])
+    declared = float(dynamics.bounds([day])[1][0, 0])
+    most, margin = float(_Capacity(dynamics).ends(day, 1)[1, 0]), derived_margin(risk, _RISK_DAYS)
     capacity, level = math.floor(most * people + 1e-6), _level_tests(tracker, mean[:, 0])
-    if holds():
-        rate = rule(derived_margin(risk, _RISK_DAYS))[0]
-        return Decision(min(math.ceil(rate * people - 1e-6), capacity), capacity, True, None, level)
-    return Decision(capacity, capacity, False, _least(holds, most, people), level)
+    warnings = []
+    if _MOST < declared < math.inf:
+        warnings.append(
+            f"The capacity is {declared:g} tests per person per day, and was cut to {_MOST:g}. If "
+            f"{declared:g} tests a day were meant, write it as {declared:g}/{people}."
+        )
+    if not holds():
+        needed = _least(holds, most, people)
+        remedy = f"{needed:,} would do" if needed else "no capacity would do"
+        warnings.append(f"{OUT_OF_REACH} at this risk with a capacity of {capacity:,} tests a day; {remedy}.")
+        return Decision(capacity, capacity, False, True, needed, level, warnings)
+    rate, roomy = rule(margin)
+    tests = min(math.ceil(rate * people - 1e-6), capacity)
+    if not roomy and not rule(margin, _MOST)[1]:
+        # Too little is known for any testing to win back the margin, and the rule would spend whatever
+        # there is.
+        tests = min(tests, _RESERVE * max(_least(holds, 0.0, people) or tests, level or 0))
+    return Decision(tests, capacity, True, not roomy, None, level, warnings)
 
 
 def _level_tests(tracker: Tracker, mean: Array) -> int | None:

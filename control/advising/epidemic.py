@@ -76,7 +76,7 @@ class Epidemic:
 
     def point(self, states: Array, rate: float) -> Array:
         """The point of some states and a transmission rate."""
-        point = np.r_[states, math.log(rate * states[self.anatomy.susceptible].sum())]
+        point: Array = np.r_[states, math.log(rate * states[self.anatomy.susceptible].sum())]
         point[self.main] = states[self.anatomy.compartments].sum()
         point[self.anatomy.infected] = np.log(states[self.anatomy.infected])
         return point

@@ -15,24 +15,31 @@ if TYPE_CHECKING:
 _HEADER = ("", "Estimate", "95% interval")
 
 
-def report_text(advice: Advice, unknown: str, cap: str) -> str:
+def report_text(advice: Advice, problem: Problem, unknown: str) -> str:
     """All but the warnings."""
     rows = [_HEADER, *_estimates(advice, unknown)]
     first, second = (max(len(row[k]) for row in rows) for k in (0, 1))
     table = "\n".join(f"  {name:{first}}   {mean:>{second}}   {span}" for name, mean, span in rows)
     closing = f"{_reading(advice)} {_noise(advice)}"
     return "\n\n".join(
-        [f"{_headline(advice, cap)} {_level(advice)}", table, _forecast(advice), closing, advice.assumptions]
+        [
+            f"{_headline(advice)} {_level(advice)}",
+            _limits(advice, problem),
+            table,
+            _forecast(advice),
+            closing,
+            advice.assumptions,
+        ]
     )
 
 
-def report_page(advice: Advice, problem: Problem, unknown: str, cap: str) -> "Page":
+def report_page(advice: Advice, problem: Problem, unknown: str) -> "Page":
     """The whole report."""
     from epiarc.plots.page import Page
 
     page = Page(f"Testing advice for {advice.date + timedelta(days=1)}")
-    page.paragraph(_headline(advice, cap), "lead")
-    page.paragraph(_level(advice))
+    page.paragraph(_headline(advice), "lead")
+    page.paragraph(f"{_level(advice)} {_limits(advice, problem)}")
     if cautions := [warning for warning in advice.warnings if not warning.startswith(OUT_OF_REACH)]:
         page.paragraph(cautions[0] + (" More cautions follow below." if cautions[1:] else ""), "warning")
     page.heading("Where the epidemic stands")
@@ -66,9 +73,15 @@ def report_page(advice: Advice, problem: Problem, unknown: str, cap: str) -> "Pa
     return page
 
 
-def _headline(advice: Advice, cap: str) -> str:
+def _headline(advice: Advice) -> str:
     day, risk = advice.date + timedelta(days=1), f"{100 * advice.risk:g}%"
-    now, bound = advice.history[["capped", "cap"]].iloc[-1]
+    cap, (now, bound) = advice._cap, advice.history[["capped", "cap"]].iloc[-1]
+    if advice.cap_held and advice._strained:
+        return (
+            f"Run {advice.tests_today:,} molecular tests on {day}, of a capacity of {advice.capacity:,}. "
+            f"There is little room to spare under {cap}, so this brakes hard. Kept up, it holds the chance "
+            f"of going over below {risk}; ask again each day."
+        )
     if advice.cap_held and advice.tests_today:
         return (
             f"Run {advice.tests_today:,} molecular tests on {day}, of a capacity of {advice.capacity:,}. "
@@ -89,6 +102,23 @@ def _headline(advice: Advice, cap: str) -> str:
     return (
         f"Run all {advice.capacity:,} molecular tests on {day}. At this capacity {cap}{state} cannot be "
         f"held with a risk below {risk}. {remedy}"
+    )
+
+
+def _limits(advice: Advice, problem: Problem) -> str:
+    d, values = declaration_of(problem), problem.parameters
+
+    def source(formulas: list[trees.Tree]) -> str:
+        names = [name for name in values if any(name in trees.names(formula) for formula in formulas)]
+        shown = [
+            f"{name} = {values[name]:.4g}" if isinstance(values[name], float) else name for name in names
+        ]
+        return f" ({', '.join(shown)})" if shown else ""
+
+    cap, capacity = source([c.excess for c in d.path_constraints]), source([d.controls[0].upper])
+    return (
+        f"The cap{cap} and the capacity{capacity} come from the problem {d.name}, not from the counts. Both "
+        f"are per person, and --set changes them: 500 tests a day is 500/{advice.population}."
     )
 
 

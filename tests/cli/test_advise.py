@@ -53,7 +53,7 @@ def test_the_report_stands_alone_and_shows_users_text_as_text(cli, counts, tmp_p
     options = ("--population", "50,000", "--column", f"tests={header}", "--out", tmp_path / "out")
     outcome = cli("advise", tmp_path / "a.xlsx", *options)
     page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
-    headline = re.match(r"Run [\d,]+ molecular tests on 2021-03-28|No molecular tests", outcome.out)[0]
+    headline = re.match(r"Run [\d,]+ molecular tests on 2021-[-\d]+|No molecular tests", outcome.out)[0]
     for words in (headline, "The model assumes", "no counts for 2021-02-10", "&lt;script&gt;"):
         assert words in page
     assert "<script" not in page

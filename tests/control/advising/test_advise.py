@@ -291,3 +291,16 @@ def test_a_programme_that_pauses_at_weekends(weekends):
         0.26 * counts["s"][74], rel=0.06
     )
     assert advice.forecast.median == pytest.approx(saved["positives"][75:].sum(), rel=0.15)
+
+
+def test_a_large_capacity_is_not_spent_for_nothing():
+    counts = epidemic(25, 20_000, beta=0.2, theta=0.02, start=0.002).drop(columns=STOCKS)
+    cap = 1.7 * advise(counts, Extended(), population=20_000).history["capped"].iloc[-1] / 20_000
+    ample, absurd = (
+        advise(counts, Extended(i_max=cap, theta_max=most), population=20_000) for most in (1.5, 500)
+    )
+    assert ample.cap_held
+    assert 0 < ample.tests_today == absurd.tests_today < ample.capacity
+    assert "brakes hard" in str(ample)
+    assert "theta_max = 1.5" in str(ample)
+    assert warned(absurd, "write it as 500/20000")

@@ -159,3 +159,10 @@ def test_a_date_index_and_rows_kept_ready_for_later_days():
 def test_what_cannot_be_used_is_named(frame, options, cause):
     with pytest.raises(InputError, match=cause):
         daily_counts(frame, PEOPLE, **options)
+
+
+def test_a_weekly_pause_includes_its_quiet_weeks():
+    frame = daily(28)
+    frame.loc[:10, "positives"] = 1
+    frame.loc[6::7, ["tests", "positives"]] = 0
+    assert list(np.flatnonzero(daily_counts(frame, PEOPLE).closed)) == [6, 13, 20, 27]
