@@ -73,13 +73,16 @@ def optimality(
     if adjoint.sides.any():
         found.append(_sign_condition(SWITCHING, wrong.max(), switching, system.controls, tolerance))
         # Many pulses can mimic a singular arc so well that no sign is far wrong. Their small faults add up.
-        room = np.where(np.isfinite(upper - lower), upper - lower, np.abs(run.controls).max(axis=(0, 1)))
-        gains = (
-            (np.maximum(wrong, 0) * fit.switching_scale * room).sum(axis=-1) @ WEIGHTS * adjoint.widths / 2
-        )
-        found.append(
-            _condition(GAIN, gains.sum() / fit.worth, 3e-3 * tolerance, "the arcs may hide a singular one")
-        )
+        room = np.minimum(upper - lower, 2 * np.abs(run.controls).max(axis=(0, 1)))
+        gains = WEIGHTS @ (np.maximum(wrong, 0) * fit.switching_scale * room) * adjoint.widths[:, None] / 2
+        gain = gains.sum() / fit.worth
+        found.append(_condition(GAIN, gain, 3e-3 * tolerance, "the arcs may hide a singular one"))
+        if not (found[-1].holds or switching):
+            j = int(gains.sum(axis=0).argmax())
+            # The stretch goes on through the switches within it, where the function is zero.
+            faint = np.where(adjoint.sides[:, None, j] == 0, -1, wrong[..., j] + 1e-9).ravel()
+            stretches = _stretches("singular", j, run.times.ravel(), faint, 1e-9)
+            switching += sorted(stretches, key=lambda fault: -fault.size)[:1]
 
     multipliers, error = [], 0.0
     for unknown, weight in zip(adjoint.unknowns, fit.weights, strict=True):

@@ -32,6 +32,10 @@ class Explored:
     # The price at which the constraints held.
     penalty: float
 
+    @property
+    def feasible(self) -> bool:
+        return bool(self.sketch.slack.max(initial=0.0) <= KEPT)
+
 
 def explore(optimizer: Optimizer, system: System) -> list[Explored]:
     """The best sketch, and then any other that is about as good but of another shape.
@@ -42,12 +46,18 @@ def explore(optimizer: Optimizer, system: System) -> list[Explored]:
     for _ in range(_MOST_EXTENSIONS + 1):
         guess, other = guess_tracks(system, horizon)
         rivals = _sketches(optimizer, system, guess, other)
-        if all(rival.sketch.slack.max(initial=0.0) > KEPT for rival in rivals):
+        for longer in (4, 16) if system.declaration.horizon.free else ():
+            # From too short a start, a free horizon may shrink to nothing instead of reaching the goal.
+            if not any(rival.feasible for rival in rivals):
+                with suppress(SolverError):
+                    end = min(longer * guess.end, system.model.horizon[1])
+                    rivals += _sketches(optimizer, system, *guess_tracks(system, end), starts=1)
+        if not any(rival.feasible for rival in rivals):
             rivals = [
                 _made_feasible(optimizer, system, min(rivals, key=lambda rival: rival.sketch.slack.max()))
             ]
         else:
-            rivals = [rival for rival in rivals if rival.sketch.slack.max(initial=0.0) <= KEPT]
+            rivals = [rival for rival in rivals if rival.feasible]
         horizon = 2 * guess.end
         lasting = [rival for rival in rivals if not infinite or lasts(system, rival.scaling, rival.sketch)]
         if lasting:
@@ -62,14 +72,16 @@ def explore(optimizer: Optimizer, system: System) -> list[Explored]:
     )
 
 
-def _sketches(optimizer: Optimizer, system: System, guess: Track, other: Track) -> list[Explored]:
+def _sketches(
+    optimizer: Optimizer, system: System, guess: Track, other: Track, starts: int = 3
+) -> list[Explored]:
     """The distinct optima from several starts, since a problem may have more than one local optimum."""
     found: list[Explored] = []
     s, failure = system.symbolic, None
     # To hold an epidemic down for ever is no answer, unless conditions change. Then one start is enough.
     steady = system.declaration.horizon.infinite and not (s.timed or len(system.model.knots))
     single = steady and not len(system.equalities) and np.ptp(guess.levels.series[:, 0], axis=0).any()
-    for index, effort in enumerate((0.0, 0.5, 1.0)):
+    for index, effort in enumerate((0.0, 0.5, 1.0)[:starts]):
         if found and (single or not system.controls):
             break
         start = guess if index == 0 else other if index == 1 else steady_track(system, guess, effort)
@@ -108,8 +120,8 @@ def _sketches(optimizer: Optimizer, system: System, guess: Track, other: Track) 
             found.append(Explored(sketched, scaling, PENALTY))
     if not found:
         raise SolverError(
-            f"No first sketch of the policy was found. {failure} It may help to bound every control, to shorten "
-            "the horizon, or to give the solution of an easier instance as `guess`."
+            f"{failure} No first sketch of the policy was found. It may help to bound every control, to "
+            "shorten the horizon, or to give the solution of an easier instance as `guess`."
         )
     return found
 

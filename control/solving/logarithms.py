@@ -36,7 +36,7 @@ class Logarithms:
     def _lifts(self, times: ArrayLike) -> Array | float:
         if not self.lift.any():
             return 0.0
-        return np.multiply.outer(np.exp(-FADING / self.pace * np.asarray(times)), self.lift)  # type: ignore[no-any-return]
+        return np.multiply.outer(np.exp(-FADING / self.pace * np.asarray(times)), self.lift)
 
 
 def lifts(times: Array, values: Array, pace: float) -> Array:

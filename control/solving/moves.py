@@ -32,6 +32,10 @@ def without_vanishing(
         # The one that gives way: a touch before a switch, and a switch before a knot or an end.
         ranks = [3 if n in (0, last) else 2 if nodes[n].knot else int(nodes[n].switch) for n in (k, k + 1)]
         mover, anchor = (k, k + 1) if ranks[0] < ranks[1] else (k + 1, k)
+        if k + 1 == last and left.knot:
+            # A horizon that shrinks passes the knot.
+            times[last] = times[k] - min(right.time - left.time, (times[k] - times[k - 1]) / 2)
+            continue
         step = anchor - mover
         passing = ranks[0] != ranks[1] and not (edge and max(ranks) == 3)
         mark = step * nodes[anchor].time if nodes[anchor].knot else float(step * (anchor + 0.5))

@@ -56,6 +56,8 @@ def mend_signs(structure: Structure, verdict: Verdict) -> Structure:
     for fault in sorted(verdict.faults, key=lambda fault: -fault.size):
         if fault.kind == "switching":
             return _switch(structure, verdict.run, fault)
+        if fault.kind == "singular":
+            return _spread(structure, fault)
         if fault.kind == "horizon":
             times = np.minimum(structure.times, fault.worst)
             return Structure.of(
@@ -111,6 +113,11 @@ def _riding(mode: Mode, constraint: int) -> Mode:
         if len(mode.free) > len(mode.active)
         else mode
     )
+
+
+def _spread(structure: Structure, fault: Fault) -> Structure:
+    """Where a switching function is faintly wrong throughout, the arc is singular."""
+    return structure.changed(fault.start, fault.end, partial(Mode.with_side, control=fault.member, side=FREE))
 
 
 def _switch(structure: Structure, run: Replay, fault: Fault) -> Structure:

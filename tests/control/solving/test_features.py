@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
@@ -101,6 +101,13 @@ class Discounted(Problem):
     cost = Maximize(integral(exp(-t) * x) - integral(u) / 8)
 
 
+class Race(Point):
+    horizon = Free(0, 20)
+    motion = Derivative(Point.x, Table([0, 2, 2.99, 3.01], [0, 2, 2, 2]) * Point.u)
+    goal = AtEnd(Point.x >= 5)
+    cost = Minimize(t)
+
+
 class NoControl(Problem):
     horizon = 1
     rate = Variable(lower=0)
@@ -119,6 +126,7 @@ KNOWN = {
     "moving bound": (Opening(), 2, "lower upper", [1]),
     "running budget": (Deliveries(), 2 + 5 / 32 + 1.75 + (4 - 1 / 16) / 2, "upper boundary", [0.25]),
     "mixed": (Shared(), 3.5, "boundary lower", [1]),
+    "table and free horizon": (Race(), 3, "upper", []),
     "variable": (HeadStart(), -2.25, "upper", []),
     "discounted": (Discounted(), 3 / 8 - math.log(4) / 8, "upper lower", [math.log(4)]),
 }
@@ -141,6 +149,8 @@ def test_a_variable_alone(backend):
 
 
 @settings(max_examples=12)
+@example(14.0, 2.5)
+@example(30.0, 0.1)
 @given(st.floats(0.05, 30), st.floats(0.1, 3))
 def test_parking_at_any_distance_and_speed_limit(distance, speed):
     best = distance / speed + speed if speed**2 < distance else 2 * math.sqrt(distance)
