@@ -29,8 +29,8 @@ def implausible_capacities(d: Declaration) -> Iterator[str]:
         if counted(control) and isinstance(most, float) and most >= _MOST_PER_PERSON:
             name = trees.show(control.upper)
             yield (
-                f"{name} is {most:g} {counted(control)} per person per day. If you mean {most:g} a day in all, "
-                f"divide by the population: {name}={most:g}/20000 for 20,000 people."
+                f"{name} is {most:g} {counted(control)} per person per day. If you mean {most:g} a day in "
+                f"all, divide by the population: {name}={most:g}/20000 for 20,000 people."
             )
 
 
