@@ -1,5 +1,6 @@
 """The `epiarc` command: its subcommands, and how failures become messages and exit statuses."""
 
+import gc
 import io
 import os
 import sys
@@ -34,7 +35,11 @@ def main() -> NoReturn:
         if isinstance(stream, io.TextIOWrapper):
             # Users' names may hold letters that the terminal's encoding lacks.
             stream.reconfigure(errors="backslashreplace")
-    sys.exit(run(sys.argv[1:]))
+    # Searching the libraries' objects for garbage, as they load and again at exit, slows every command.
+    gc.set_threshold(50_000)
+    status = run(sys.argv[1:])
+    gc.freeze()
+    sys.exit(status)
 
 
 def run(arguments: Sequence[str]) -> int:

@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
+from epiarc.checking.arcs import Mode
 from epiarc.modelling.model import Array
 from epiarc.solving.phases import Node, Solved
 from epiarc.solving.structure import Structure, Touch
@@ -49,13 +51,21 @@ def without_vanishing(
 
 
 def without_slivers(structure: Structure, affine: Sequence[bool], pace: float) -> Structure:
-    """Give very short arcs to the singular arc beside them, on which the cost hardly notices them."""
-    for step in (1, -1):
+    """Drop the very short arcs that are singular or beside a singular one. The cost hardly notices them."""
+
+    def singular(mode: Mode) -> bool:
+        return sum(affine[j] for j in mode.free) > len(mode.active)
+
+    for own, step in product((True, False), (1, -1)):
         modes, lengths = list(structure.modes), np.diff(structure.times)
         for k in range(len(modes))[::step][1:]:
             beside = modes[k - step]
-            if lengths[k] < 0.01 * pace and sum(affine[j] for j in beside.free) > len(beside.active):
-                modes[k] = beside if modes[k].active == beside.active else modes[k]
+            if (
+                lengths[k] < 0.01 * pace
+                and singular(modes[k] if own else beside)
+                and modes[k].active == beside.active
+            ):
+                modes[k] = beside
         structure = Structure.of(modes, structure.times, structure.touches)
     return structure
 
