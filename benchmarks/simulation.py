@@ -14,6 +14,7 @@ import time
 
 import numpy as np
 
+from epiarc import simulate
 from epiarc.kernels.dynamics import Dynamics
 from epiarc.kernels.random import streams
 from epiarc.problems import Campus
@@ -79,6 +80,11 @@ def speed() -> bool:
     for policy in ("receding", "safe"):  # Fills the cache of kernels.
         subprocess.run([*SIMULATE, "--policy", policy, "--days", "30"], check=True, capture_output=True)
     receding, safe = command("receding"), command("safe")
+    # As rebop is timed: in a process that has its libraries loaded.
+    simulate(Campus(), "receding", runs=4, days=30, workers=1)
+    started = time.perf_counter()
+    simulate(Campus(), "receding", runs=RUNS, days=DAYS, workers=2)
+    call = time.perf_counter() - started
     return all(
         [
             verdict(
@@ -87,7 +93,8 @@ def speed() -> bool:
                 4,
             ),
             verdict("Simulator's speed / rebop's", seconds[0] / seconds[1], 3, most=False),
-            verdict("Time of receding / rebop's", receding / seconds[0], 1 / 3),
+            verdict("Time of receding / rebop's, as a call", call / seconds[0], 1 / 3),
+            verdict("Time of receding / rebop's, as a command", receding / seconds[0], 1 / 3),
             verdict("Time of safe / receding", safe / receding, 3),
         ]
     )

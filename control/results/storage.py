@@ -4,8 +4,9 @@ import json
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
+from operator import itemgetter
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
@@ -80,7 +81,7 @@ def read(path: PathLike) -> dict[str, Any]:
         if Path(path).stat().st_size > LARGEST_FILE:
             raise InputError(f"{path} is over {LARGEST_FILE // 10**6} MB, the limit for a saved solution.")
         # Given bytes, `json` detects byte-order marks, UTF-16 and UTF-32.
-        data = json.loads(Path(path).read_bytes())
+        data = json.loads(Path(path).read_bytes(), parse_constant=_refuse)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
     except (ValueError, RecursionError) as error:
@@ -89,6 +90,8 @@ def read(path: PathLike) -> dict[str, Any]:
         raise InputError(
             f'{path} is not a saved solution: it has no "format". Write one with save() or --out.'
         )
+    if not isinstance(data["format"], int):
+        raise InputError(f'{path} is damaged: "format" must be a whole number, not {data["format"]!r}.')
     if data["format"] != FORMAT:
         raise InputError(
             f"{path} has format {data['format']!r}; this epiarc reads format {FORMAT}. Upgrade it."
@@ -112,11 +115,18 @@ def _decoded(data: dict[str, Any]) -> dict[str, Any]:
         "solver": str(data["solver"]),
         **{key: float(data[key]) for key in ("cost", "error_estimate", "violation", "seconds")},
         "arcs": tuple(
-            Arc(float(a["start"]), _number(a["end"], math.inf), dict(a["controls"]), tuple(a["constraints"]))
+            Arc(
+                float(a["start"]),
+                _number(a["end"], math.inf),
+                {u.name: a["controls"][u.name] for u in d.controls},
+                tuple(a["constraints"]),
+            )
             for a in data["arcs"]
         ),
         "touch_times": tuple(map(float, data["touch_times"])),
-        "milestones": {name: float(time) for name, time in data["milestones"].items()},
+        "milestones": dict(
+            sorted(((name, float(time)) for name, time in data["milestones"].items()), key=itemgetter(1))
+        ),
         "sensitivities": {name: _number(value, math.nan) for name, value in data["sensitivities"].items()},
         "warnings": tuple(map(str, data["warnings"])),
         "report": Report(
@@ -151,6 +161,10 @@ def _curves(data: Mapping[str, Any], names: Sequence[str]) -> Piecewise:
     if not np.isfinite(series).all():
         raise ValueError("its curves have values that are not numbers.")
     return Piecewise(edges, series)
+
+
+def _refuse(constant: str) -> NoReturn:
+    raise ValueError(f"{constant} is no number")
 
 
 def _finite(value: float) -> float | None:

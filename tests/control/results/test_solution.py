@@ -104,6 +104,8 @@ def test_an_editor_may_change_the_encoding(tmp_path, encoding):
     [
         (lambda data: data.update(format=2), "format 2.*Upgrade"),
         (lambda data: data.pop("format"), "not a saved solution"),
+        (lambda data: data.update(format="1"), "whole number"),
+        (lambda data: data.update(cost=math.nan), "NaN is no number"),
         (lambda data: data.pop("arcs"), "'arcs' is missing"),
         (lambda data: data.update(cost="cheap"), "damaged"),
         (lambda data: data["curves"]["edges"].pop(), "do not fit"),
