@@ -150,7 +150,7 @@ def _print(ensemble: "Ensemble", costs: dict[str, Any] | None) -> None:
     if ensemble.coverage is not None:
         watched = ", ".join(census.names[k] for k in census.watched())
         lines["Filter"] = f"its 95% intervals held {watched} on {ensemble.coverage:.1%} of active days"
-    for name in ensemble.errors.keys() - set(census.names):
+    for name in (name for name in ensemble.errors if name not in census.names):
         lines[name] = f"estimated to within {figure(ensemble.errors[name], 2)} on average"
     if ensemble.details:
         lines["Policy"] = ", ".join(f"{key} {figure(value)}" for key, value in ensemble.details.items())

@@ -47,6 +47,8 @@ def age_structured(
     members = {
         "__doc__": _QUESTION,
         "__module__": __name__,
+        # Pickling looks a class up by this name, and must not find the library's own in its place.
+        "__qualname__": "age_structured.<locals>.AgeGroups",
         "beta": beta,
         "gamma": gamma,
         "eta": eta,
@@ -106,3 +108,4 @@ def _stylised(sizes: list[float]) -> list[list[float]]:
 
 
 AgeGroups = age_structured([0.25, 0.55, 0.2])
+AgeGroups.__qualname__ = "AgeGroups"

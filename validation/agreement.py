@@ -84,7 +84,7 @@ def differences(
         return found
     # Near an optimum the cost changes with the square of anything else.
     slack = 10 * math.sqrt(cost) + 1e-12
-    for name in solution.variables.keys() & reference.variables.keys():
+    for name in sorted(solution.variables.keys() & reference.variables.keys()):
         expected = reference.variables[name]
         found += moved(name, solution.variables[name], expected, slack * abs(expected) + 1e-9)
     if [arc.controls for arc in solution.arcs] != [arc.controls for arc in reference.arcs]:
@@ -140,8 +140,21 @@ def _listed(times: tuple[float, ...]) -> str:
 
 
 def _changes_of_problem(solution: Solution, reference: Solution) -> Iterator[str]:
-    ours, theirs = (dict(declaration_of(one.problem).formulas()) for one in (solution, reference))
+    ours, theirs = _formulas(solution), _formulas(reference)
     for name in {**theirs, **ours}:
         if ours.get(name) != theirs.get(name):
-            now, before = (trees.show(side[name]) if name in side else "absent" for side in (ours, theirs))
+            now, before = (
+                " to ".join(trees.show(tree) for tree in side[name]) if name in side else "absent"
+                for side in (ours, theirs)
+            )
             yield f"{name}: {now}, against {before}"
+
+
+def _formulas(solution: Solution) -> dict[str, list[trees.Tree]]:
+    """A member with bounds has two formulas under its name, and the others have one."""
+    found: dict[str, list[trees.Tree]] = {}
+    for name, tree in declaration_of(solution.problem).formulas():
+        # A fixed horizon is both of its own bounds.
+        if tree not in found.setdefault(name, []):
+            found[name].append(tree)
+    return found

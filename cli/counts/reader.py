@@ -60,7 +60,7 @@ def read_counts(path: Path, layout: Layout) -> Table:
     refuse_several_groups(sheet.header, rows, days, {*dating, *counted})
     if len(rows) >= MOST_ROWS:
         raise InputError(
-            f"{path} has more than {MOST_ROWS:,} rows; the limit is {MOST_DAYS:,} days of one place."
+            f"{path} has {MOST_ROWS:,} rows or more; the limit is {MOST_DAYS:,} days of one place."
         )
     decimal = layout.decimal
     if decimal is None:

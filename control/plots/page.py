@@ -27,7 +27,6 @@ th { border-bottom: 2px solid #999; }
 .right { text-align: right; }
 figure { margin: 1.5rem 0; break-inside: avoid; }
 img { max-width: 100%; }
-pre { background: #f5f5f5; padding: 0.7rem 1rem; overflow-x: auto; }
 """
 
 
@@ -47,9 +46,6 @@ class Page:
 
     def bullets(self, items: Iterable[str]) -> None:
         self._parts.append("<ul>" + "".join(f"<li>{escape(item)}</li>" for item in items) + "</ul>")
-
-    def code(self, text: str) -> None:
-        self._parts.append(f"<pre>{escape(text)}</pre>")
 
     def table(self, header: Sequence[str], rows: Iterable[Sequence[object]], *, align: str = "") -> None:
         """`align` has `<` or `>` for each column, and is `<` where it gives none."""

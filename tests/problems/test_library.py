@@ -1,6 +1,7 @@
 """The library against published optima, special cases with analytic ones, and plain multiple shooting."""
 
 import math
+import pickle
 from functools import cache
 
 import casadi as ca
@@ -11,6 +12,7 @@ from scipy.optimize import brentq
 from epiarc import InputError, solve
 from epiarc.problems import (
     LIBRARY,
+    AgeGroups,
     Distancing,
     Extended,
     Reduced,
@@ -190,3 +192,11 @@ def test_groups_that_are_alike_act_as_one():
 def test_bad_groups_are_refused(shares, contacts, cause):
     with pytest.raises(InputError, match=cause):
         age_structured(shares, contacts)()
+
+
+def test_age_groups_keep_their_own_class_through_pickling():
+    assert type(pickle.loads(pickle.dumps(AgeGroups()))) is AgeGroups
+    five = age_structured(5)()
+    restored = pickle.loads(pickle.dumps(five))
+    assert str(restored) == str(five)
+    assert not isinstance(restored, AgeGroups)

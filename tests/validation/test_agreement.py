@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from epiarc import InputError, Minimize, integral, solve
+from epiarc import Control, InputError, Minimize, integral, solve
 from epiarc.problems import Extended, Reduced
 from epiarc.validation import assert_agrees, solve_analytic
 from epiarc.validation.conformance.small import Regulator
@@ -69,6 +69,14 @@ def test_a_changed_equation_is_named():
         effort = Minimize(integral(Regulator.x**2 + 2 * Regulator.u**2))
 
     assert "effort: integral(x**2 + 2 * u**2), against" in failure(solve(Dearer()), solve(Regulator()))
+
+
+def test_a_changed_lower_bound_is_named(reference):
+    class Floored(Extended):
+        theta = Control(lower=0.001, upper=Extended.theta_max)
+
+    changed = replace(reference, problem=Floored(), cost=reference.cost + 1)
+    assert "theta: 0.001 to theta_max, against 0 to theta_max" in failure(changed, reference)
 
 
 def test_an_approximate_reference_allows_its_error_estimate(reference):

@@ -13,7 +13,7 @@ from epiarc.results.solution import Solution
 from epiarc.validation.agreement import ACCURACY, differences, promised
 from epiarc.validation.comparison import solve_with
 
-# Remedies come from an optimisation of their own, and are quoted to five digits.
+# Remedies come from an optimisation of their own, and are quoted to six digits.
 _REMEDY_TOLERANCE = 1e-5
 
 

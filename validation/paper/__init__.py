@@ -1,1 +1,1 @@
-"""Every figure and claim of Acemoglu et al., computed through the public interface. A file has a section."""
+"""Every figure and claim of Acemoglu et al., recomputed. Each file covers one section."""

@@ -14,7 +14,7 @@ def test_users_text_stays_text_and_nothing_is_fetched(tmp_path):
     with new_figure(2, 2) as figure:
         figure.subplots().set_title(literal(TEXT))
     page = Page(TEXT)
-    for add in (page.heading, page.paragraph, page.code):
+    for add in (page.heading, page.paragraph):
         add(TEXT)
     page.bullets([TEXT])
     page.table([TEXT], [[TEXT]])
@@ -25,7 +25,7 @@ def test_users_text_stays_text_and_nothing_is_fetched(tmp_path):
     parser = HTMLParser()
     parser.handle_data, parser.handle_starttag = texts.append, tags.__setitem__
     parser.feed((tmp_path / "page.html").read_text(encoding="utf-8"))
-    assert texts.count(TEXT) == 9 and not {"b", "script", "link"} & set(tags)
+    assert texts.count(TEXT) == 8 and not {"b", "script", "link"} & set(tags)
     assert dict(tags["img"])["src"].startswith("data:image/png") and dict(tags["img"])["alt"] == TEXT
 
 
