@@ -8,9 +8,8 @@ import pandas as pd
 
 from epiarc.advising.serology import Survey, see_survey
 from epiarc.advising.tracker import Tracker
+from epiarc.estimation.estimate import WIDTH
 from epiarc.modelling.model import Array
-
-_Z95 = 1.96
 
 
 @dataclass(frozen=True)
@@ -71,7 +70,7 @@ def as_frame(tracker: Tracker, history: History) -> pd.DataFrame:
     epidemic, counts = tracker.epidemic, tracker.counts
     infected, contact = epidemic.anatomy.infected, epidemic.contact
     columns = dict(counts.columns) | {"expected_positives": history.expected}
-    for suffix, z in (("", 0.0), ("_low", -_Z95), ("_high", _Z95)):
+    for suffix, z in (("", 0.0), ("_low", -WIDTH), ("_high", WIDTH)):
         logarithms = history.mean + z * np.sqrt(history.variance)
         undetected = np.exp(logarithms[:, infected]).sum(axis=1) * epidemic.scale
         columns[f"undetected{suffix}"] = np.minimum(undetected, epidemic.population)
