@@ -13,7 +13,7 @@ import casadi as ca
 import numpy as np
 
 from epiarc.checking import piecewise
-from epiarc.checking.arcs import LOWER, UPPER, Mode
+from epiarc.checking.arcs import LOWER, UPPER, Mode, runs
 from epiarc.checking.contacts import Contacts
 from epiarc.checking.piecewise import COUNT, DIFFERENTIATE
 from epiarc.checking.replay import Replay
@@ -206,11 +206,7 @@ class Adjoint:
 
 
 def _rides(modes: list[Mode], count: int) -> list[Ride]:
-    rides = []
-    for c in range(count):
-        changes = np.flatnonzero(np.diff([0, *(c in mode.active for mode in modes), 0]))
-        rides += [Ride(c, int(first), int(last)) for first, last in changes.reshape(-1, 2)]
-    return rides
+    return [Ride(c, *run) for c in range(count) for run in runs([c in mode.active for mode in modes])]
 
 
 def _adjoined(system: System) -> SX:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.optimize import linear_sum_assignment
 
 from epiarc.modelling.model import Array
@@ -36,8 +37,21 @@ class Mode(NamedTuple):
     def free(self) -> list[int]:
         return [j for j, side in enumerate(self.sides) if side == FREE]
 
+    def may_be_singular(self, affine: Sequence[bool]) -> bool:
+        """Whether a linear control is free, and the constraints cannot hold every free control."""
+        return any(affine[j] for j in self.free) and len(self.free) > len(self.active)
+
+    def must_be_singular(self, affine: Sequence[bool]) -> bool:
+        """Whether more linear controls are free than the constraints can hold."""
+        return sum(affine[j] for j in self.free) > len(self.active)
+
     def with_side(self, control: int, side: int) -> "Mode":
         return Mode((*self.sides[:control], side, *self.sides[control + 1 :]), self.active)
+
+
+def runs(flags: ArrayLike) -> list[list[int]]:
+    """The first index of each run of true flags, and the one after its last."""
+    return np.flatnonzero(np.diff(np.r_[0, flags, 0])).reshape(-1, 2).tolist()
 
 
 def holders(mode: Mode, leverage: Array, affine: Sequence[bool]) -> dict[int, int]:

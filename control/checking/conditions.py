@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epiarc.checking.adjoint import Adjoint
+from epiarc.checking.arcs import runs
 from epiarc.checking.contacts import Contacts
 from epiarc.checking.multipliers import TRANSVERSAL, Fit, at_bounds
 from epiarc.checking.piecewise import WEIGHTS
@@ -142,8 +143,7 @@ def _sign_condition(
 
 
 def _stretches(kind: str, member: int, times: Array, wrong: Array, tolerance: float) -> Iterator[Fault]:
-    changes = np.flatnonzero(np.diff(np.r_[0, wrong > tolerance / 10, 0]))
-    for first, last in changes.reshape(-1, 2):
+    for first, last in runs(wrong > tolerance / 10):
         worst = first + int(wrong[first:last].argmax())
         if wrong[worst] > tolerance:
             yield Fault(kind, member, times[first], times[last - 1], times[worst], wrong[worst])

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from epiarc.checking.arcs import FREE, LOWER, UPPER, Mode, holders
+from epiarc.checking.arcs import FREE, LOWER, UPPER, Mode, holders, runs
 from epiarc.modelling.model import Array
 from epiarc.modelling.system import HIGHEST_ORDER, System
 from epiarc.solving.scaling import Scaling
@@ -16,11 +16,6 @@ TOUCHING = 1e-5
 SAG = 3e-3
 
 Flags = NDArray[np.bool_]
-
-
-def runs(flags: Flags) -> list[list[int]]:
-    """The first index of each run, and the one after its last."""
-    return np.flatnonzero(np.diff(np.r_[0, flags, 0])).reshape(-1, 2).tolist()
 
 
 def bridged(flags: Flags, gap: int) -> Flags:

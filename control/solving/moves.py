@@ -6,7 +6,6 @@ from itertools import product
 
 import numpy as np
 
-from epiarc.checking.arcs import Mode
 from epiarc.modelling.model import Array
 from epiarc.solving.phases import Node, Solved
 from epiarc.solving.structure import Structure, Touch
@@ -52,17 +51,13 @@ def without_vanishing(
 
 def without_slivers(structure: Structure, affine: Sequence[bool], pace: float) -> Structure:
     """Drop the very short arcs that are singular or beside a singular one. The cost hardly notices them."""
-
-    def singular(mode: Mode) -> bool:
-        return sum(affine[j] for j in mode.free) > len(mode.active)
-
     for own, step in product((True, False), (1, -1)):
         modes, lengths = list(structure.modes), np.diff(structure.times)
         for k in range(len(modes))[::step][1:]:
             beside = modes[k - step]
             if (
                 lengths[k] < 0.01 * pace
-                and singular(modes[k] if own else beside)
+                and (modes[k] if own else beside).must_be_singular(affine)
                 and modes[k].active == beside.active
             ):
                 modes[k] = beside

@@ -161,7 +161,7 @@ def _levels(c: Collocation, modes: Sequence[Mode], terms: int, bare: bool) -> In
     guess = c.guess.levels(c.inside) / c.scaling.levels
     singular = []
     for k, mode in enumerate(modes):
-        if sum(affine[j] for j in mode.free) > 0 and len(mode.free) > len(mode.active):
+        if mode.may_be_singular(affine):
             at = np.arange(c.junctions[k] + 1, c.junctions[k + 1] + 1)
             leverage = (
                 np.abs(system.leverage(c.guess.points(system, c.inside[at]))).mean(axis=0) * c.scaling.levels

@@ -6,9 +6,9 @@ from itertools import groupby
 
 import numpy as np
 
-from epiarc.checking.arcs import FREE, LOWER, UPPER, Mode, holders
+from epiarc.checking.arcs import FREE, LOWER, UPPER, Mode, holders, runs
 from epiarc.modelling.system import System
-from epiarc.solving.intervals import SAG, TOUCHING, Intervals, bridged, runs
+from epiarc.solving.intervals import SAG, TOUCHING, Intervals, bridged
 from epiarc.solving.scaling import Scaling
 from epiarc.solving.sketch import Sketch
 from epiarc.solving.structure import Structure, Touch
@@ -108,10 +108,7 @@ class _Reader(Intervals):
     def absorbed(self, modes: list[Mode]) -> list[Mode]:
         """Give the intervals in which one arc blurs into the next to those arcs."""
         groups = [(mode, len(list(group))) for mode, group in groupby(modes)]
-        blurred = [
-            size <= _BLUR and sum(self.affine[j] for j in mode.free) > len(mode.active)
-            for mode, size in groups
-        ]
+        blurred = [size <= _BLUR and mode.must_be_singular(self.affine) for mode, size in groups]
         result: list[Mode] = []
         for k, (mode, size) in enumerate(groups):
             before = result[-1] if result else None

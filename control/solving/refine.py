@@ -200,9 +200,7 @@ class Refiner:
     def _improve(self, verdict: Verdict, solved: Solved) -> bool:
         failures = {condition.name: condition.error for condition in verdict.report.failures}
         affine, worst = self.system.affine, max(failures.values())
-        singular = any(
-            sum(affine[j] for j in m.free) > 0 and len(m.free) > len(m.active) for m in self.structure.modes
-        )
+        singular = any(m.may_be_singular(affine) for m in self.structure.modes)
         wrong_sign = max((fault.size for fault in verdict.faults), default=0.0)
         if singular and self.terms < _MOST_TERMS and wrong_sign < 30 * failures.get(STATIONARY, 0.0):
             self.terms += 3
