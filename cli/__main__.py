@@ -1,6 +1,6 @@
 """`python -m epiarc.cli`, for where the `epiarc` script is not on the path."""
 
-from epiarc.cli import main
+from . import main
 
 if __name__ == "__main__":
     main()

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from epiarc.cli import options, output
-from epiarc.cli.values import parse_assignments, parse_number
 from epiarc.errors import InputError
+
+from . import options, output
+from .values import parse_assignments, parse_number
 
 if TYPE_CHECKING:
     from epiarc.advising.advice import Advice
@@ -78,9 +79,10 @@ def command(
     """Estimate the hidden epidemic from daily counts, and say how many tests to run today."""
     from epiarc.advising.adviser import advise_on
     from epiarc.advising.counts import daily_counts
-    from epiarc.cli.counts.dates import ORDERS
-    from epiarc.cli.counts.reader import Layout, read_counts
-    from epiarc.cli.loading import load
+
+    from .counts.dates import ORDERS
+    from .counts.reader import Layout, read_counts
+    from .loading import load
 
     path = Path(counts).expanduser() if counts.startswith("~/") else Path(counts)
     simulated = counts == "example" and not path.is_file()
@@ -123,7 +125,7 @@ def command(
 
 
 def _day(text: str, option: str, order: str | None) -> date:
-    from epiarc.cli.counts.dates import readings
+    from .counts.dates import readings
 
     found = readings(text)
     days = {found[order]} if order in found else set(found.values())
@@ -135,7 +137,7 @@ def _day(text: str, option: str, order: str | None) -> date:
 
 
 def _survey(text: str, order: str | None) -> tuple[date, float, float]:
-    from epiarc.cli.values import parse_population
+    from .values import parse_population
 
     found = re.fullmatch(r"(.+):\s*([^:/]+?)\s*/([^:/]+)", text)
     if not found:
@@ -150,7 +152,7 @@ def _survey(text: str, order: str | None) -> tuple[date, float, float]:
 
 def _kinds(cumulative: list[str] | None, daily: list[str] | None, headers: dict[str, str]) -> dict[str, bool]:
     """Which columns are running totals. Each may be named by what it holds or by its header."""
-    from epiarc.cli.counts.headers import same
+    from .counts.headers import same
 
     kinds: dict[str, bool] = {}
     for names, total in ((cumulative, True), (daily, False)):

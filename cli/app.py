@@ -11,8 +11,9 @@ from typing import Annotated, Any, NoReturn
 
 import typer
 
-from epiarc.cli import output
 from epiarc.errors import ApproximateWarning, EpiarcError, InfeasibleError, InputError, ModelError
+
+from . import output
 
 # Each module has a typer function `command`.
 COMMANDS = {

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from epiarc.cli import options, output
-from epiarc.cli.loading import load
+from . import options, output
+from .loading import load
 
 if TYPE_CHECKING:
     from epiarc.validation import Comparison
@@ -27,9 +27,10 @@ def command(
     setup = load(problem, settings, population)
     chosen = [options.backend_name(name) for names in backends or () for name in names.split(",")]
 
-    from epiarc.cli.units import amount, counted_cost
     from epiarc.modelling.problem import declaration_of
     from epiarc.validation import compare
+
+    from .units import amount, counted_cost
 
     with output.aside():
         comparison = compare(setup.problem, chosen) if chosen else compare(setup.problem)

@@ -4,10 +4,11 @@ from typing import Annotated, Any
 
 import typer
 
-from epiarc.cli import options, output
-from epiarc.cli.loading import load
 from epiarc.modelling import trees
 from epiarc.modelling.problem import Problem, declaration_of
+
+from . import options, output
+from .loading import load
 
 
 def command(

@@ -10,10 +10,11 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from epiarc.cli.output import aside
-from epiarc.cli.values import parse_assignments, parse_value
 from epiarc.errors import EpiarcError, InputError, ModelError, suggestion
 from epiarc.modelling.problem import Problem
+
+from .output import aside
+from .values import parse_assignments, parse_value
 
 
 @dataclass(frozen=True)
@@ -26,8 +27,9 @@ class Setup:
 
 def load(source: str, settings: Iterable[str] | None = None, population: int | None = None) -> Setup:
     """A library name, a scenario file or `file.py:ClassName`. Options take precedence over a scenario."""
-    from epiarc.cli.scenario import Scenario, library_name, read_scenario
     from epiarc.problems import LIBRARY
+
+    from .scenario import Scenario, library_name, read_scenario
 
     path = Path(os.path.expanduser(source))
     if name := library_name(source):

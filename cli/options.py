@@ -6,8 +6,9 @@ from typing import Annotated
 
 import typer
 
-from epiarc.cli.values import parse_population
 from epiarc.errors import InputError, suggestion
+
+from .values import parse_population
 
 PROBLEM_HELP = "A name from `epiarc list`, a scenario file, or file.py:ClassName."
 _BACKENDS = ("casadi", "gekko", "analytic")

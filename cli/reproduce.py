@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from epiarc.cli import options, output
+from . import options, output
 
 _FOLDER = Path("paper")
 

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from epiarc.checking.arcs import Arc
-from epiarc.cli.output import print_table, say
-from epiarc.cli.units import amount, counted, counted_cost, figure
 from epiarc.modelling import trees
 from epiarc.modelling.declaration import ChoiceSpec, Declaration
 from epiarc.modelling.expressions import from_tree, integral
 from epiarc.modelling.problem import declaration_of
 from epiarc.results.solution import Solution
+
+from .output import print_table, say
+from .units import amount, counted, counted_cost, figure
 
 _MOST_ROWS = 30
 _OTHER_SENSITIVITIES = 3

@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from epiarc.cli import options, output
-from epiarc.cli.loading import load, load_object, names_code
-from epiarc.cli.units import amount, counted, figure
-from epiarc.cli.values import parse_number, parse_vary
 from epiarc.errors import InfeasibleError, InputError
 from epiarc.modelling import trees
 from epiarc.modelling.problem import Problem, declaration_of
+
+from . import options, output
+from .loading import load, load_object, names_code
+from .units import amount, counted, figure
+from .values import parse_number, parse_vary
 
 if TYPE_CHECKING:
     from epiarc.simulation import Ensemble

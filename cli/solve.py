@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from epiarc.cli import options, output
-from epiarc.cli.listing import parameter_values
-from epiarc.cli.loading import load
-from epiarc.cli.units import counted, implausible_capacities
 from epiarc.errors import EpiarcError
 from epiarc.modelling.expressions import integral
 from epiarc.modelling.problem import Problem, declaration_of
+
+from . import options, output
+from .listing import parameter_values
+from .loading import load
+from .units import counted, implausible_capacities
 
 if TYPE_CHECKING:
     from epiarc.results.solution import Solution
@@ -54,7 +55,7 @@ def command(
         }
         output.print_json(given | solution.summary() | {"constant": constant})
     else:
-        from epiarc.cli.schedule import print_schedule
+        from .schedule import print_schedule
 
         print_schedule(solution, setup.population, constant)
         if report:

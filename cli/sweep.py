@@ -3,12 +3,13 @@
 from collections import Counter
 from typing import TYPE_CHECKING, Any
 
-from epiarc.cli import options, output
-from epiarc.cli.loading import load
-from epiarc.cli.units import counted_cost
-from epiarc.cli.values import parse_vary
 from epiarc.errors import InputError, SolverError
 from epiarc.modelling.problem import declaration_of
+
+from . import options, output
+from .loading import load
+from .units import counted_cost
+from .values import parse_vary
 
 if TYPE_CHECKING:
     from epiarc.sweeping import Sweep

@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from epiarc.errors import (
+from .errors import (
     ApproximateWarning,
     EpiarcError,
     InfeasibleError,
@@ -11,8 +11,8 @@ from epiarc.errors import (
     ModelError,
     SolverError,
 )
-from epiarc.modelling.expressions import Table, cos, exp, integral, log, sin, sqrt, t
-from epiarc.modelling.members import (
+from .modelling.expressions import Table, cos, exp, integral, log, sin, sqrt, t
+from .modelling.members import (
     Always,
     AtEnd,
     Compartment,
@@ -26,18 +26,18 @@ from epiarc.modelling.members import (
     State,
     Variable,
 )
-from epiarc.modelling.problem import Problem
+from .modelling.problem import Problem
 
 if TYPE_CHECKING:
-    from epiarc.advising import advise
-    from epiarc.backends.program import Program
-    from epiarc.backends.protocol import Backend, Optimum
-    from epiarc.estimation import observability
-    from epiarc.results.check import check_policy
-    from epiarc.results.solution import Solution
-    from epiarc.simulation import simulate
-    from epiarc.solving.solve import solve
-    from epiarc.sweeping import Sweep, sweep
+    from .advising import advise
+    from .backends.program import Program
+    from .backends.protocol import Backend, Optimum
+    from .estimation import observability
+    from .results.check import check_policy
+    from .results.solution import Solution
+    from .simulation import simulate
+    from .solving.solve import solve
+    from .sweeping import Sweep, sweep
 
 # Loaded on first use, so that declaring a problem or asking for help needs no numerical library.
 _LAZY = {

@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 
-from epiarc.checking.contacts import find_contacts
-from epiarc.checking.policy import Policy, Stage
-from epiarc.checking.replay import replay, time_scale
-from epiarc.errors import InfeasibleError, InputError, SolverError
-from epiarc.modelling.declaration import ChoiceSpec, ConstraintSpec, Declaration, ObjectiveSpec
-from epiarc.modelling.model import Array, Model
-from epiarc.modelling.problem import Problem, declaration_of, from_declaration
-from epiarc.modelling.system import System
+from .checking.contacts import find_contacts
+from .checking.policy import Policy, Stage
+from .checking.replay import replay, time_scale
+from .errors import InfeasibleError, InputError, SolverError
+from .modelling.declaration import ChoiceSpec, ConstraintSpec, Declaration, ObjectiveSpec
+from .modelling.model import Array, Model
+from .modelling.problem import Problem, declaration_of, from_declaration
+from .modelling.system import System
 
 _BREACH = 1e-9
 # Peaks this near their bound are located exactly, which keeps a constraint smooth around its root.
@@ -100,7 +100,7 @@ def cost_over(problem: Problem, rate: float, days: float) -> float:
 
 def _with_other_choices(d: Declaration) -> ConstantPolicy:
     """With a `Variable` or a free horizon the search is no longer along a line, so the rate joins them."""
-    from epiarc.solving.solve import solve
+    from .solving.solve import solve
 
     (control,) = d.controls
     rate = ("name", control.name)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from epiarc.errors import InputError
+from .errors import InputError
 
 PathLike = str | os.PathLike[str]
 

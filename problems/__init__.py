@@ -4,21 +4,22 @@ from collections.abc import Mapping
 from types import MappingProxyType
 
 from epiarc import Problem
-from epiarc.problems.age_groups import AgeGroups, age_structured
-from epiarc.problems.campus import Campus
-from epiarc.problems.distancing import Distancing
-from epiarc.problems.extended import Extended
-from epiarc.problems.hospital import Hospital
-from epiarc.problems.latent import Latent
-from epiarc.problems.lockdown import Lockdown
-from epiarc.problems.lowest_peak import LowestPeak
-from epiarc.problems.reduced import Reduced
-from epiarc.problems.seasonal import Seasonal
-from epiarc.problems.serology import reconstruct, twin_epidemic
-from epiarc.problems.suppression import Suppression
-from epiarc.problems.tracing import Tracing
-from epiarc.problems.tuberculosis import Tuberculosis
-from epiarc.problems.two_tests import TwoTests
+
+from .age_groups import AgeGroups, age_structured
+from .campus import Campus
+from .distancing import Distancing
+from .extended import Extended
+from .hospital import Hospital
+from .latent import Latent
+from .lockdown import Lockdown
+from .lowest_peak import LowestPeak
+from .reduced import Reduced
+from .seasonal import Seasonal
+from .serology import reconstruct, twin_epidemic
+from .suppression import Suppression
+from .tracing import Tracing
+from .tuberculosis import Tuberculosis
+from .two_tests import TwoTests
 
 LIBRARY: Mapping[str, type[Problem]] = MappingProxyType(
     {

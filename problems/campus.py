@@ -1,7 +1,8 @@
 """The setting of the stochastic experiment in Acemoglu et al."""
 
 from epiarc import Parameter
-from epiarc.problems.extended import Extended
+
+from .extended import Extended
 
 
 class Campus(Extended):

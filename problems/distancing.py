@@ -1,7 +1,8 @@
 """Testing together with distancing."""
 
 from epiarc import Control, Flow, Minimize, Parameter, integral
-from epiarc.problems.reduced import Reduced
+
+from .reduced import Reduced
 
 
 class Distancing(Reduced):

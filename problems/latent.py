@@ -1,7 +1,8 @@
 """An SEIR model, in which tests miss the latent stage."""
 
 from epiarc import Compartment, Control, Flow, Parameter
-from epiarc.problems.reduced import Reduced
+
+from .reduced import Reduced
 
 
 class Latent(Reduced):

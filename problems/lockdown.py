@@ -1,7 +1,8 @@
 """A lockdown budget, after Britton and Leskelä. The instance is from EpiPolicies."""
 
 from epiarc import AtEnd, Minimize, Parameter, integral
-from epiarc.problems.suppression import Suppression
+
+from .suppression import Suppression
 
 
 class Lockdown(Suppression):

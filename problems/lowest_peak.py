@@ -1,7 +1,8 @@
 """The paper's extended problem turned round: the tests are given, and the cap is chosen."""
 
 from epiarc import Always, AtEnd, Minimize, Parameter, Variable, integral
-from epiarc.problems.extended import Extended
+
+from .extended import Extended
 
 
 class LowestPeak(Extended):

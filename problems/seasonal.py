@@ -3,7 +3,8 @@
 import math
 
 from epiarc import Control, Flow, Parameter, cos, t
-from epiarc.problems.reduced import Reduced
+
+from .reduced import Reduced
 
 
 class Seasonal(Reduced):

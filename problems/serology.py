@@ -7,8 +7,9 @@ from epiarc import InputError, Table
 from epiarc.modelling.model import Array
 from epiarc.modelling.problem import declaration_of
 from epiarc.modelling.rules import value_at
-from epiarc.problems.extended import Extended
-from epiarc.problems.reduced import Reduced
+
+from .extended import Extended
+from .reduced import Reduced
 
 
 def twin_epidemic(problem: Reduced, theta: float, immune: float, days: float) -> Reduced:

@@ -4,6 +4,7 @@ import ast
 import subprocess
 import sys
 import tomllib
+from importlib.util import resolve_name
 from pathlib import Path
 
 import pytest
@@ -14,27 +15,34 @@ LAYERS = ["control", "problems", "validation", "cli"]
 HEAVY = {"numba", "pandas", "matplotlib", "gekko", "dask", "distributed", "openpyxl"}
 
 
-def imported(source):
+def package_of(path):
+    layer, *folders = path.parent.relative_to(ROOT).parts
+    return ".".join(["epiarc", *[layer] * (layer != "control"), *folders])
+
+
+def imported(source, package):
     """Every module that this source names, inside functions and in lazy tables too."""
     for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
-            yield from (f"{'.' * node.level}{node.module}.{alias.name}" for alias in node.names)
+            module = resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{module}.{alias.name}" for alias in node.names)
         elif isinstance(node, ast.Call) and ast.unparse(node.func).endswith("import_module"):
             yield ast.unparse(node.args[0]).lstrip("f").strip("'")
 
 
-def forbidden(source, layer):
+def forbidden(source, layer, package="epiarc.solving"):
     above = [f"epiarc.{name}." for name in LAYERS[LAYERS.index(layer) + 1 :]]
     folders = [f"{name}." for name in LAYERS]
-    return [name for name in imported(source) if f"{name}.".startswith((".", *above, *folders))]
+    return [name for name in imported(source, package) if f"{name}.".startswith((*above, *folders))]
 
 
 @pytest.mark.parametrize("layer", LAYERS)
 def test_imports_run_one_way(layer):
     found = {
-        path: forbidden(path.read_text(encoding="utf-8"), layer) for path in (ROOT / layer).rglob("*.py")
+        path: forbidden(path.read_text(encoding="utf-8"), layer, package_of(path))
+        for path in (ROOT / layer).rglob("*.py")
     }
     assert found and not {path: names for path, names in found.items() if names}
 

@@ -4,19 +4,19 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from epiarc.validation.agreement import assert_agrees
-    from epiarc.validation.analytic.setting import NoAnalyticSolutionError
-    from epiarc.validation.analytic.solver import (
+    from .agreement import assert_agrees
+    from .analytic.setting import NoAnalyticSolutionError
+    from .analytic.solver import (
         FivePhases,
         cheapest_constant_rate,
         feedback_policy,
         solve_analytic,
     )
-    from epiarc.validation.comparison import Comparison, compare
-    from epiarc.validation.conformance.suite import CONFORMANCE_CASES, assert_conforms
-    from epiarc.validation.convergence import Convergence, study_convergence
-    from epiarc.validation.paper.parts import Claim
-    from epiarc.validation.paper.report import reproduce
+    from .comparison import Comparison, compare
+    from .conformance.suite import CONFORMANCE_CASES, assert_conforms
+    from .convergence import Convergence, study_convergence
+    from .paper.parts import Claim
+    from .paper.report import reproduce
 
 # Loaded on first use: the paper's figures need Matplotlib and Numba, which a solve must not wait for.
 _HOMES = {

@@ -11,9 +11,10 @@ from epiarc.backends.protocol import Backend, resolve
 from epiarc.errors import EpiarcError, InfeasibleError, InputError, SolverError
 from epiarc.modelling.problem import Problem, declaration_of
 from epiarc.results.solution import Solution
-from epiarc.validation.agreement import differences
-from epiarc.validation.analytic.setting import NoAnalyticSolutionError
-from epiarc.validation.analytic.solver import solve_analytic
+
+from .agreement import differences
+from .analytic.setting import NoAnalyticSolutionError
+from .analytic.solver import solve_analytic
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -48,7 +49,7 @@ class Comparison:
 
     def plot(self) -> "Figure":
         """The solutions on top of each other, and their distance from the first."""
-        from epiarc.validation.overlay import plot_overlay
+        from .overlay import plot_overlay
 
         return plot_overlay(self.solutions)
 

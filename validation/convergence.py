@@ -13,14 +13,15 @@ from epiarc.errors import InputError, SolverError
 from epiarc.modelling.model import compile_problem
 from epiarc.modelling.problem import Problem
 from epiarc.modelling.system import System
-from epiarc.solving.dynamic_pass import first_sketch
+from epiarc.solving.exploring.dynamic_pass import first_sketch
 from epiarc.solving.optimizer import Optimizer
-from epiarc.solving.phases import nodes_of, solve_phases
-from epiarc.solving.scaling import scaling_from
+from epiarc.solving.refining.phases import nodes_of, solve_phases
+from epiarc.solving.refining.warm_start import seed_from
 from epiarc.solving.solve import solve
-from epiarc.solving.warm_start import seed_from
-from epiarc.validation.analytic.setting import NoAnalyticSolutionError
-from epiarc.validation.analytic.solver import solve_analytic
+from epiarc.solving.transcription.scaling import scaling_from
+
+from .analytic.setting import NoAnalyticSolutionError
+from .analytic.solver import solve_analytic
 
 _MOST_INTERVALS = 2000
 # Below this, relatively, an error is that of the optimiser or of the reference, not that of the mesh.

@@ -5,10 +5,11 @@ from datetime import date
 
 import numpy as np
 
-from epiarc.cli.counts import headers, numbers
-from epiarc.cli.counts.rows import Row
 from epiarc.errors import InputError
 from epiarc.modelling.model import Array
+
+from . import headers, numbers
+from .rows import Row
 
 _SHOWN = 25
 # Publishers correct totals without touching the daily figures, so the two need not agree on every day.

@@ -7,8 +7,9 @@ from collections.abc import Sequence
 from datetime import date, timedelta
 from itertools import pairwise
 
-from epiarc.cli.counts.rows import Cell
 from epiarc.errors import InputError
+
+from .rows import Cell
 
 ORDERS = ("dmy", "mdy", "ymd")
 

@@ -5,8 +5,9 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-from epiarc.cli.counts.rows import Cell
 from epiarc.errors import InputError
+
+from .rows import Cell
 
 _MISSING = {
     "",

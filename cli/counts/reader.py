@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 
 from epiarc.advising.frames import COLUMNS, MOST_DAYS, REQUIRED
-from epiarc.cli.counts import dates, headers, numbers
-from epiarc.cli.counts.choice import choose_column, refuse_abandoned
-from epiarc.cli.counts.rows import Row, Sheet, open_sheet
-from epiarc.cli.counts.selection import MOST_ROWS, column_named, refuse_several_groups, selected_rows
 from epiarc.errors import InputError
+
+from . import dates, headers, numbers
+from .choice import choose_column, refuse_abandoned
+from .rows import Row, Sheet, open_sheet
+from .selection import MOST_ROWS, column_named, refuse_several_groups, selected_rows
 
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|average|mean)\b", re.IGNORECASE)
 

@@ -12,8 +12,9 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
-from epiarc.cli.decoding import decode, read_bytes
 from epiarc.errors import InputError, suggestion
+
+from ..decoding import decode, read_bytes
 
 LARGEST_FILE = 100_000_000
 MOST_COLUMNS = 2_000

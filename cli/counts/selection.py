@@ -5,9 +5,10 @@ from collections.abc import Mapping, Sequence
 from datetime import date
 
 from epiarc.advising.frames import MOST_DAYS, is_long
-from epiarc.cli.counts import headers
-from epiarc.cli.counts.rows import Cell, Row, Sheet
 from epiarc.errors import InputError, suggestion
+
+from . import headers
+from .rows import Cell, Row, Sheet
 
 MOST_ROWS = 2 * MOST_DAYS
 

@@ -1,5 +1,5 @@
 """From a table of daily counts to the state of the epidemic and today's tests."""
 
-from epiarc.advising.adviser import advise
+from .adviser import advise
 
 __all__ = ["advise"]

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from epiarc.files import PathLike
-from epiarc.modelling.problem import Problem
+from ..files import PathLike
+from ..modelling.problem import Problem
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -93,17 +93,17 @@ class Advice:
 
     def plot(self) -> "Figure":
         """The last half year: positives and their forecast, infections, the reproduction number and tests."""
-        from epiarc.plots.advice import plot_advice
+        from ..plots.advice import plot_advice
 
         return plot_advice(self, self._outlook)
 
     def save_report(self, path: PathLike) -> None:
         """Write one self-contained HTML page."""
-        from epiarc.advising.report import report_page
+        from .report import report_page
 
         report_page(self, self._problem, self._unknown).save(path)
 
     def __str__(self) -> str:
-        from epiarc.advising.report import report_text
+        from .report import report_text
 
         return report_text(self, self._problem, self._unknown)

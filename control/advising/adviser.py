@@ -8,21 +8,21 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from epiarc.advising.advice import Advice, Forecast, Interval, SerologyGain
-from epiarc.advising.belief import Belief
-from epiarc.advising.contradictions import contradictions
-from epiarc.advising.counts import Counts, daily_counts
-from epiarc.advising.decision import decide
-from epiarc.advising.epidemic import Epidemic
-from epiarc.advising.forecast import future_positives
-from epiarc.advising.history import as_frame, follow
-from epiarc.advising.serology import baseline_precision, checked_surveys
-from epiarc.advising.tracker import Tracker
-from epiarc.advising.wording import people
-from epiarc.errors import InputError
-from epiarc.kernels.census import LARGEST_POPULATION, whole_number
-from epiarc.modelling.model import Array
-from epiarc.modelling.problem import Problem
+from ..errors import InputError
+from ..kernels.census import LARGEST_POPULATION, whole_number
+from ..modelling.model import Array
+from ..modelling.problem import Problem
+from .advice import Advice, Forecast, Interval, SerologyGain
+from .belief import Belief
+from .contradictions import contradictions
+from .counts import Counts, daily_counts
+from .decision import decide
+from .epidemic import Epidemic
+from .forecast import future_positives
+from .history import as_frame, follow
+from .serology import baseline_precision, checked_surveys
+from .tracker import Tracker
+from .wording import people
 
 Surveys = Iterable[tuple[date | str, float, float]]
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import casadi as ca
 
-from epiarc.errors import InputError, suggestion
-from epiarc.modelling.model import Model
-from epiarc.simulation.counts import roles
+from ..errors import InputError, suggestion
+from ..modelling.model import Model
+from ..simulation.counts import roles
 
 
 @dataclass(frozen=True)

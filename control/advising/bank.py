@@ -4,9 +4,9 @@ from itertools import product
 
 import numpy as np
 
-from epiarc.advising.counts import Counts
-from epiarc.advising.epidemic import Epidemic
-from epiarc.modelling.model import Array
+from ..modelling.model import Array
+from .counts import Counts
+from .epidemic import Epidemic
 
 # How the logarithm of transmission moves in a day: the size of its random step, and the share of the way that
 # it is pulled toward a reproduction number of 1, as people take more care when cases rise and less when

@@ -6,9 +6,9 @@ start that was assumed are moved up to it, which leaves that start as likely as 
 
 import numpy as np
 
-from epiarc.advising.epidemic import FEWEST_SUSCEPTIBLE
-from epiarc.advising.tracker import MOST_TRANSMISSION, Tracker
-from epiarc.modelling.model import Array
+from ..modelling.model import Array
+from .epidemic import FEWEST_SUSCEPTIBLE
+from .tracker import MOST_TRANSMISSION, Tracker
 
 _DRAWS = 4000
 

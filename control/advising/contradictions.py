@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from epiarc.advising.history import History
-from epiarc.advising.tracker import HELD_SUSCEPTIBLE, Tracker
-from epiarc.advising.wording import percent
+from .history import History
+from .tracker import HELD_SUSCEPTIBLE, Tracker
+from .wording import percent
 
 _RECENT_DAYS = 90
 _FEW_DAYS = 14

@@ -8,13 +8,13 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from epiarc.advising import corrections
-from epiarc.advising.corrections import Mask
-from epiarc.advising.frames import REQUIRED, as_day, by_day
-from epiarc.advising.totals import which_are_totals
-from epiarc.advising.wording import list_days
-from epiarc.errors import InputError, suggestion
-from epiarc.modelling.model import Array
+from ..errors import InputError, suggestion
+from ..modelling.model import Array
+from . import corrections
+from .corrections import Mask
+from .frames import REQUIRED, as_day, by_day
+from .totals import which_are_totals
+from .wording import list_days
 
 FEWEST_DAYS = 3
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epiarc.advising.tracker import Tracker
-from epiarc.kernels.dynamics import Dynamics
-from epiarc.modelling.model import Array
-from epiarc.policies.braking import Braking, derived_margin
-from epiarc.policies.lever import Lever
+from ..kernels.dynamics import Dynamics
+from ..modelling.model import Array
+from ..policies.braking import Braking, derived_margin
+from ..policies.lever import Lever
+from .tracker import Tracker
 
 OUT_OF_REACH = "The cap cannot be held"
 # The risk is spread over a year of daily decisions. Each of them looks a season ahead at most.

@@ -10,12 +10,12 @@ import math
 import casadi as ca
 import numpy as np
 
-from epiarc.advising.anatomy import anatomy_of
-from epiarc.errors import InputError
-from epiarc.kernels.census import Census
-from epiarc.modelling.evaluation import Evaluator
-from epiarc.modelling.model import Array, compile_problem
-from epiarc.modelling.problem import Problem
+from ..errors import InputError
+from ..kernels.census import Census
+from ..modelling.evaluation import Evaluator
+from ..modelling.model import Array, compile_problem
+from ..modelling.problem import Problem
+from .anatomy import anatomy_of
 
 # Floors, in people: an infection can always come in from outside, and a count is never expected to be zero.
 FEWEST_INFECTED, FEWEST_POSITIVES = 0.2, 0.01

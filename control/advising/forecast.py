@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from epiarc.advising.bank import FREAK_VARIANCE
-from epiarc.advising.counts import weekly_mean
-from epiarc.advising.tracker import Tracker
-from epiarc.modelling.model import Array
+from ..modelling.model import Array
+from .bank import FREAK_VARIANCE
+from .counts import weekly_mean
+from .tracker import Tracker
 
 # Where transmission is restless, a trend is as often reversed as continued. Forecasts do better for leaning
 # this far toward last week's level.

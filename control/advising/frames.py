@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from epiarc.advising.wording import list_days
-from epiarc.errors import InputError
-from epiarc.modelling.model import Array
+from ..errors import InputError
+from ..modelling.model import Array
+from .wording import list_days
 
 REQUIRED = ("tests", "positives")
 COLUMNS = (*REQUIRED, "active", "recovered", "serology_tests", "serology_positives")

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from epiarc.advising.serology import Survey, see_survey
-from epiarc.advising.tracker import Tracker
-from epiarc.estimation.estimate import WIDTH
-from epiarc.modelling.model import Array
+from ..estimation.estimate import WIDTH
+from ..modelling.model import Array
+from .serology import Survey, see_survey
+from .tracker import Tracker
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import wrightomega
 
-from epiarc.advising.bank import FREAK_VARIANCE
-from epiarc.modelling.model import Array
+from ..modelling.model import Array
+from .bank import FREAK_VARIANCE
 
 _EXTRA = np.array([[0.0], [FREAK_VARIANCE]])
 

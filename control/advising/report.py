@@ -3,14 +3,14 @@
 from datetime import timedelta
 from typing import TYPE_CHECKING
 
-from epiarc.advising.advice import Advice, Interval
-from epiarc.advising.decision import OUT_OF_REACH
-from epiarc.advising.wording import people, percent
-from epiarc.modelling import trees
-from epiarc.modelling.problem import Problem, declaration_of
+from ..modelling import trees
+from ..modelling.problem import Problem, declaration_of
+from .advice import Advice, Interval
+from .decision import OUT_OF_REACH
+from .wording import people, percent
 
 if TYPE_CHECKING:
-    from epiarc.plots.page import Page
+    from ..plots.page import Page
 
 _HEADER = ("", "Estimate", "95% interval")
 
@@ -35,7 +35,7 @@ def report_text(advice: Advice, problem: Problem, unknown: str) -> str:
 
 def report_page(advice: Advice, problem: Problem, unknown: str) -> "Page":
     """The whole report."""
-    from epiarc.plots.page import Page
+    from ..plots.page import Page
 
     page = Page(f"Testing advice for {advice.date + timedelta(days=1)}")
     page.paragraph(_headline(advice), "lead")

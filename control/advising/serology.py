@@ -7,10 +7,10 @@ from datetime import date
 from numbers import Real
 from typing import Any
 
-from epiarc.advising.frames import as_day
-from epiarc.advising.tracker import Tracker
-from epiarc.advising.wording import percent
-from epiarc.errors import InputError
+from ..errors import InputError
+from .frames import as_day
+from .tracker import Tracker
+from .wording import percent
 
 # A survey and the counts disagree if they differ by this factor, and by more than chance allows.
 _DISAGREEMENT = 1.5

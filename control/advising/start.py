@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from epiarc.advising.bank import Bank
-from epiarc.advising.counts import Counts
-from epiarc.advising.epidemic import FEWEST_INFECTED, Epidemic
-from epiarc.modelling.model import Array
+from ..modelling.model import Array
+from .bank import Bank
+from .counts import Counts
+from .epidemic import FEWEST_INFECTED, Epidemic
 
 # Standard deviations: of the logarithms of infections and of transmission, and of the share already immune.
 _INFECTED, _CONTACT, _IMMUNITY = 1.5, 0.5, 0.3

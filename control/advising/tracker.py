@@ -8,13 +8,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from epiarc.advising.bank import MEMORY_DAYS, Bank, weeks
-from epiarc.advising.counts import Counts, weekly_mean
-from epiarc.advising.epidemic import FEWEST_INFECTED, FEWEST_SUSCEPTIBLE, Epidemic
-from epiarc.advising.likelihood import weigh_count
-from epiarc.advising.start import first_belief
-from epiarc.modelling.model import Array
-from epiarc.modelling.problem import Problem
+from ..modelling.model import Array
+from ..modelling.problem import Problem
+from .bank import MEMORY_DAYS, Bank, weeks
+from .counts import Counts, weekly_mean
+from .epidemic import FEWEST_INFECTED, FEWEST_SUSCEPTIBLE, Epidemic
+from .likelihood import weigh_count
+from .start import first_belief
 
 # Transmission this many times the declared one is taken as impossible.
 MOST_TRANSMISSION = 5.0

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import casadi as ca
 import numpy as np
 
-from epiarc.backends.ipopt_options import ipopt_options
-from epiarc.backends.program import Indices, Program, constraints, gathered, numbers, scattered, sparsity
-from epiarc.backends.protocol import Optimum
-from epiarc.errors import SolverError
+from ..errors import SolverError
+from .ipopt_options import ipopt_options
+from .program import Indices, Program, constraints, gathered, numbers, scattered, sparsity
+from .protocol import Optimum
 
 _GOOD = (
     "Solve_Succeeded",

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, Protocol, runtime_checkable
 
-from epiarc.modelling.model import Array
+from ..modelling.model import Array
 
 
 @dataclass(frozen=True)

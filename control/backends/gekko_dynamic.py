@@ -7,11 +7,11 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from epiarc.backends.dynamic import DynamicOptimum, DynamicProgram
-from epiarc.backends.gekko_model import Template, bound, gekko_model, number, run
-from epiarc.backends.ipopt_options import ipopt_options
-from epiarc.backends.program import Start
-from epiarc.modelling.model import Array
+from ..modelling.model import Array
+from .dynamic import DynamicOptimum, DynamicProgram
+from .gekko_model import Template, bound, gekko_model, number, run
+from .ipopt_options import ipopt_options
+from .program import Start
 
 _DYNAMIC = 6
 _NODES = 4

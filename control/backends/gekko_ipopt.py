@@ -5,14 +5,14 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from epiarc.backends import gekko_dynamic
-from epiarc.backends.dynamic import DynamicOptimum, DynamicProgram
-from epiarc.backends.gekko_model import Template, bound, gekko_model, intermediate, number, run
-from epiarc.backends.ipopt_options import ipopt_options
-from epiarc.backends.program import Program, Term
-from epiarc.backends.protocol import Optimum
-from epiarc.errors import SolverError
-from epiarc.modelling.evaluation import Evaluator
+from ..errors import SolverError
+from ..modelling.evaluation import Evaluator
+from . import gekko_dynamic
+from .dynamic import DynamicOptimum, DynamicProgram
+from .gekko_model import Template, bound, gekko_model, intermediate, number, run
+from .ipopt_options import ipopt_options
+from .program import Program, Term
+from .protocol import Optimum
 
 _ALGEBRAIC = 3
 _MOST_SUMMANDS = 15

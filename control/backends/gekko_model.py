@@ -13,8 +13,8 @@ from typing import Any
 import casadi as ca
 import gekko
 
-from epiarc.errors import SolverError
-from epiarc.modelling.emit import PYTHON, translate
+from ..errors import SolverError
+from ..modelling.emit import PYTHON, translate
 
 _SYNTAX = {op: text.replace("math.", "").replace("**", "^") for op, text in PYTHON.items()}
 # An equation may have 15,000 characters, and shared parts are written out each time they are used.

@@ -1,6 +1,6 @@
 """The settings of IPOPT, which both backends use."""
 
-from epiarc.backends.program import Start
+from .program import Start
 
 _BY_START: dict[Start, dict[str, float | int | str]] = {
     Start.FAR: {"max_iter": 500, "mu_strategy": "adaptive"},

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
 
-from epiarc.backends.program import Program
-from epiarc.errors import InputError, suggestion
-from epiarc.modelling.model import Array
+from ..errors import InputError, suggestion
+from ..modelling.model import Array
+from .program import Program
 
 NAMES = ("casadi", "gekko")
 
@@ -32,11 +32,11 @@ class Backend(Protocol):
 def resolve(backend: str | Backend) -> Backend:
     """A backend, by name or as it is."""
     if backend == "casadi":
-        from epiarc.backends.casadi_ipopt import CasadiBackend
+        from .casadi_ipopt import CasadiBackend
 
         return CasadiBackend()
     if backend == "gekko":
-        from epiarc.backends.gekko_ipopt import GekkoBackend
+        from .gekko_ipopt import GekkoBackend
 
         return GekkoBackend()
     if backend == "analytic":

@@ -9,9 +9,9 @@ from functools import partial
 from typing import Any
 from uuid import uuid4
 
-from epiarc.batches.executor import Lost
-from epiarc.batches.shipping import Shipped
-from epiarc.errors import InputError, SolverError
+from ..errors import InputError, SolverError
+from .executor import Lost
+from .shipping import Shipped
 
 SECONDS_TO_CONNECT = 10.0
 SECONDS_WITHOUT_WORKERS = 600.0

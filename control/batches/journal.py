@@ -12,8 +12,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from epiarc.errors import InputError
-from epiarc.files import PathLike, write_text
+from ..errors import InputError
+from ..files import PathLike, write_text
 
 FORMAT = 1
 _ARRAY = "__array__"

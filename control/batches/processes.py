@@ -17,9 +17,9 @@ from dataclasses import dataclass
 from multiprocessing.connection import wait
 from typing import Any
 
-from epiarc.batches.executor import Lost
-from epiarc.batches.shipping import Shipped
-from epiarc.errors import SolverError
+from ..errors import SolverError
+from .executor import Lost
+from .shipping import Shipped
 
 ATTEMPTS = 3
 # A forked worker inherits imports and compiled kernels, which saves seconds. Only Linux forks safely.

@@ -7,13 +7,13 @@ from contextlib import closing
 from numbers import Integral
 from typing import Any, TypeVar
 
-from epiarc.batches.cluster import Cluster
-from epiarc.batches.executor import Executor, Lost
-from epiarc.batches.journal import Journal
-from epiarc.batches.processes import Processes, core_count
-from epiarc.batches.progress import progress_bar
-from epiarc.batches.serial import Serial
-from epiarc.errors import InputError, SolverError
+from ..errors import InputError, SolverError
+from .cluster import Cluster
+from .executor import Executor, Lost
+from .journal import Journal
+from .processes import Processes, core_count
+from .progress import progress_bar
+from .serial import Serial
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")

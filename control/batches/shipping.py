@@ -10,7 +10,7 @@ from functools import lru_cache
 from types import ModuleType
 from typing import Any
 
-from epiarc.errors import InputError
+from ..errors import InputError
 
 # CasADi's symbols are not thread-safe, and a Dask worker may have several threads.
 _ONE_AT_A_TIME = threading.Lock()

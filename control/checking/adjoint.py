@@ -12,15 +12,15 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from epiarc.checking import piecewise
-from epiarc.checking.arcs import LOWER, UPPER, Mode, runs
-from epiarc.checking.contacts import Contacts
-from epiarc.checking.piecewise import COUNT, DIFFERENTIATE
-from epiarc.checking.replay import Replay
-from epiarc.modelling.equations import SX
-from epiarc.modelling.evaluation import Evaluator
-from epiarc.modelling.model import Array
-from epiarc.modelling.system import System
+from ..modelling.equations import SX
+from ..modelling.evaluation import Evaluator
+from ..modelling.model import Array
+from ..modelling.system import System
+from . import piecewise
+from .arcs import LOWER, UPPER, Mode, runs
+from .contacts import Contacts
+from .piecewise import COUNT, DIFFERENTIATE
+from .replay import Replay
 
 _BATCH_ENTRIES = 4_000_000
 _MOST_GROWTH = 1e4

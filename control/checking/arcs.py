@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import linear_sum_assignment
 
-from epiarc.modelling.model import Array
+from ..modelling.model import Array
 
 LOWER, FREE, UPPER = -1, 0, 1
 

@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epiarc.checking.adjoint import Adjoint
-from epiarc.checking.arcs import runs
-from epiarc.checking.contacts import Contacts
-from epiarc.checking.multipliers import TRANSVERSAL, Fit, at_bounds
-from epiarc.checking.piecewise import WEIGHTS
-from epiarc.checking.replay import Replay
-from epiarc.checking.report import Condition
-from epiarc.checking.singular import legendre_clebsch
-from epiarc.modelling.model import Array
+from ..modelling.model import Array
+from .adjoint import Adjoint
+from .arcs import runs
+from .contacts import Contacts
+from .multipliers import TRANSVERSAL, Fit, at_bounds
+from .piecewise import WEIGHTS
+from .replay import Replay
+from .report import Condition
+from .singular import legendre_clebsch
 
 FEASIBLE = "constraints hold in the replay"
 SWITCHING = "switching functions have the right sign"

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from epiarc.checking import piecewise
-from epiarc.checking.arcs import FREE, LOWER, UPPER, Arc, Mode, holders, kinds
-from epiarc.checking.replay import Replay
-from epiarc.modelling.model import Array
+from ..modelling.model import Array
+from . import piecewise
+from .arcs import FREE, LOWER, UPPER, Arc, Mode, holders, kinds
+from .replay import Replay
 
 _FINE = chebyshev.chebpts2(4 * piecewise.COUNT - 3)
 _TO_FINE = piecewise.basis(_FINE) @ piecewise.TO_SERIES

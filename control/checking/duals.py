@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from epiarc.checking.adjoint import Adjoint
-from epiarc.checking.multipliers import Fit, at_bounds
-from epiarc.checking.piecewise import DIFFERENTIATE
-from epiarc.modelling.model import Array
+from ..modelling.model import Array
+from .adjoint import Adjoint
+from .multipliers import Fit, at_bounds
+from .piecewise import DIFFERENTIATE
 
 
 @dataclass(frozen=True)

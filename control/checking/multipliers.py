@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import lsq_linear
 
-from epiarc.checking.adjoint import Adjoint
-from epiarc.checking.arcs import FREE
-from epiarc.modelling.model import Array
+from ..modelling.model import Array
+from .adjoint import Adjoint
+from .arcs import FREE
 
 STATIONARY = "free controls are stationary"
 CONTINUOUS = "Hamiltonian is continuous at switches"

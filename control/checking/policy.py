@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from epiarc.modelling.model import Array
-from epiarc.modelling.trees import Tree
+from ..modelling.model import Array
+from ..modelling.trees import Tree
 
 # A number, an expression that may feed back on the state, or a function of an array of times.
 Law = Tree | Callable[[Array], Array]

@@ -11,13 +11,13 @@ from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 from scipy.integrate import odeint
 
-from epiarc.checking import piecewise
-from epiarc.checking.piecewise import COUNT, NODES, Piecewise
-from epiarc.checking.policy import Law, Policy
-from epiarc.errors import SolverError
-from epiarc.modelling.evaluation import Evaluator, right_hand_side
-from epiarc.modelling.model import Array
-from epiarc.modelling.system import System
+from ..errors import SolverError
+from ..modelling.evaluation import Evaluator, right_hand_side
+from ..modelling.model import Array
+from ..modelling.system import System
+from . import piecewise
+from .piecewise import COUNT, NODES, Piecewise
+from .policy import Law, Policy
 
 _STEP_TOLERANCE = 1e-13
 _SERIES_TOLERANCE = 2e-10

@@ -8,11 +8,11 @@ the optimum switches infinitely often on the way there, as in Fuller's problem.
 import casadi as ca
 import numpy as np
 
-from epiarc.checking.adjoint import Adjoint
-from epiarc.checking.report import Condition
-from epiarc.modelling.evaluation import Evaluator
-from epiarc.modelling.model import Array
-from epiarc.modelling.system import System
+from ..modelling.evaluation import Evaluator
+from ..modelling.model import Array
+from ..modelling.system import System
+from .adjoint import Adjoint
+from .report import Condition
 
 NAME = "singular arcs minimise, and do not chatter"
 

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epiarc.checking import piecewise
-from epiarc.checking.adjoint import Adjoint
-from epiarc.checking.conditions import Fault, feasibility, optimality
-from epiarc.checking.contacts import Contacts
-from epiarc.checking.duals import Duals, direct_duals
-from epiarc.checking.multipliers import fit_multipliers
-from epiarc.checking.replay import Replay
-from epiarc.checking.report import Condition, Report
+from . import piecewise
+from .adjoint import Adjoint
+from .conditions import Fault, feasibility, optimality
+from .contacts import Contacts
+from .duals import Duals, direct_duals
+from .multipliers import fit_multipliers
+from .replay import Replay
+from .report import Condition, Report
 
 # The largest relative breach of a constraint in any answer. The other conditions get ten times as much.
 TOLERANCE = 1e-6

@@ -1,7 +1,7 @@
 """Estimate hidden compartments and unknown parameters from the counts, and say when that can be done."""
 
-from epiarc.estimation.estimate import Estimate
-from epiarc.estimation.identification import Observability, observability
-from epiarc.estimation.tracking import track
+from .estimate import Estimate
+from .identification import Observability, observability
+from .tracking import track
 
 __all__ = ["Estimate", "Observability", "observability", "track"]

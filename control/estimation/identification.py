@@ -10,12 +10,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal, DecimalException, localcontext
 
-from epiarc.errors import InputError, ModelError, suggestion
-from epiarc.estimation.taylor import Series, solution_series
-from epiarc.kernels.census import closed_groups, with_variables_at
-from epiarc.modelling.declaration import Declaration
-from epiarc.modelling.problem import Problem, declaration_of
-from epiarc.modelling.rules import value_at
+from ..errors import InputError, ModelError, suggestion
+from ..kernels.census import closed_groups, with_variables_at
+from ..modelling.declaration import Declaration
+from ..modelling.problem import Problem, declaration_of
+from ..modelling.rules import value_at
+from .taylor import Series, solution_series
 
 Row = list[Decimal]
 

@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from epiarc.estimation.assimilation import condition, project, survey
-from epiarc.estimation.estimate import Estimate
-from epiarc.estimation.knowledge import Knowledge
-from epiarc.estimation.window import Window
-from epiarc.modelling.model import Array
+from ..modelling.model import Array
+from .assimilation import condition, project, survey
+from .estimate import Estimate
+from .knowledge import Knowledge
+from .window import Window
 
 # An innovation with less variance than this, in people squared, says nothing that is not known already.
 _SINGULAR = 1e-9

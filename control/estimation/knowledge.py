@@ -8,11 +8,11 @@ from numbers import Real
 import casadi as ca
 import numpy as np
 
-from epiarc.errors import InputError, suggestion
-from epiarc.kernels.dynamics import Dynamics
-from epiarc.modelling.model import Array
-from epiarc.modelling.problem import Problem, declaration_of
-from epiarc.modelling.rules import value_at
+from ..errors import InputError, suggestion
+from ..kernels.dynamics import Dynamics
+from ..modelling.model import Array
+from ..modelling.problem import Problem, declaration_of
+from ..modelling.rules import value_at
 
 ESTIMATORS = ("filter", "window")
 # The standard deviation of the first guess at a parameter, as a share of it.

@@ -10,8 +10,8 @@ from itertools import count
 
 import numpy as np
 
-from epiarc.modelling.declaration import Declaration
-from epiarc.modelling.trees import Tree
+from ..modelling.declaration import Declaration
+from ..modelling.trees import Tree
 
 Series = list[Decimal]
 _ZERO = Decimal(0)

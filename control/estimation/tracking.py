@@ -5,15 +5,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from epiarc.errors import InputError, suggestion
-from epiarc.estimation.estimate import WIDTH
-from epiarc.modelling.model import Array
-from epiarc.modelling.problem import Problem
+from ..errors import InputError, suggestion
+from ..modelling.model import Array
+from ..modelling.problem import Problem
+from .estimate import WIDTH
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from epiarc.kernels.dynamics import Dynamics
+    from ..kernels.dynamics import Dynamics
 
 
 def track(
@@ -36,8 +36,8 @@ def track(
     """
     import pandas as pd
 
-    from epiarc.estimation.kalman import Filter
-    from epiarc.estimation.knowledge import knowledge_of
+    from .kalman import Filter
+    from .knowledge import knowledge_of
 
     knowledge = knowledge_of(problem, population, unknown, estimator, drift, known_start)
     dynamics, census = knowledge.dynamics, knowledge.dynamics.census

@@ -4,8 +4,8 @@ from collections import deque
 
 import numpy as np
 
-from epiarc.kernels.dynamics import Dynamics
-from epiarc.modelling.model import Array
+from ..kernels.dynamics import Dynamics
+from ..modelling.model import Array
 
 DAYS = 7
 _NUDGE = 1e-5

@@ -21,8 +21,8 @@ from typing import Any
 import numba
 from numba.core import caching, ccallback, compiler, serialize
 
-from epiarc.errors import InputError
-from epiarc.files import replacing
+from ..errors import InputError
+from ..files import replacing
 
 # Without reference counts a kernel cannot allocate, but it compiles and runs much faster.
 _OPTIONS = {"error_model": "numpy", "_nrt": False}

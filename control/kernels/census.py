@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from epiarc.errors import InputError, ModelError
-from epiarc.modelling import trees
-from epiarc.modelling.declaration import Declaration, ParameterSpec
-from epiarc.modelling.model import Array, Model
-from epiarc.modelling.rules import value_at
-from epiarc.modelling.trees import Tree
+from ..errors import InputError, ModelError
+from ..modelling import trees
+from ..modelling.declaration import Declaration, ParameterSpec
+from ..modelling.model import Array, Model
+from ..modelling.rules import value_at
+from ..modelling.trees import Tree
 
 DEFAULT_POPULATION = 50_000
 LARGEST_POPULATION = 10**10

@@ -10,15 +10,15 @@ import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
-from epiarc.errors import InputError, ModelError, suggestion
-from epiarc.kernels import runge_kutta
-from epiarc.kernels.census import Census
-from epiarc.kernels.formula import Formula
-from epiarc.kernels.symbols import symbols_for
-from epiarc.modelling.equations import SX
-from epiarc.modelling.model import Array, Model
-from epiarc.modelling.problem import Problem, declaration_of
-from epiarc.modelling.rules import value_at
+from ..errors import InputError, ModelError, suggestion
+from ..modelling.equations import SX
+from ..modelling.model import Array, Model
+from ..modelling.problem import Problem, declaration_of
+from ..modelling.rules import value_at
+from . import runge_kutta
+from .census import Census
+from .formula import Formula
+from .symbols import symbols_for
 
 # A step times the fastest rate. The error of a step goes with the fifth power of this.
 _STRIDE = 0.5

@@ -12,10 +12,10 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from epiarc.kernels.cache import callback, kernel, load_source
-from epiarc.modelling.emit import python_lines
-from epiarc.modelling.equations import SX
-from epiarc.modelling.model import Array
+from ..modelling.emit import python_lines
+from ..modelling.equations import SX
+from ..modelling.model import Array
+from .cache import callback, kernel, load_source
 
 _NUMBERS = types.CPointer(types.float64)
 _SIGNATURE = types.void(_NUMBERS, _NUMBERS, _NUMBERS, types.intp)

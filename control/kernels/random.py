@@ -9,7 +9,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
-from epiarc.kernels.cache import kernel
+from .cache import kernel
 
 Streams = NDArray[np.uint64]
 

@@ -3,9 +3,9 @@
 import math
 from typing import Any
 
-from epiarc.kernels.cache import kernel
-from epiarc.kernels.formula import evaluate
-from epiarc.modelling.model import Array
+from ..modelling.model import Array
+from .cache import kernel
+from .formula import evaluate
 
 _NODES = (0.0, 0.5, 0.5, 1.0, 0.0)
 _WEIGHTS = (1 / 6, 1 / 3, 1 / 3, 1 / 6)

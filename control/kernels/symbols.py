@@ -7,9 +7,9 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from epiarc.kernels.formula import Formula
-from epiarc.modelling.declaration import Declaration
-from epiarc.modelling.equations import SX, equations_for
+from ..modelling.declaration import Declaration
+from ..modelling.equations import SX, equations_for
+from .formula import Formula
 
 # An estimate of nobody must not silence the noise, or the filter would never believe in a new case.
 _FEWEST_PEOPLE = 0.5

@@ -5,10 +5,10 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from epiarc.errors import ModelError
-from epiarc.modelling import declaration as spec
-from epiarc.modelling import members as m
-from epiarc.modelling.expressions import (
+from ..errors import ModelError
+from . import declaration as spec
+from . import members as m
+from .expressions import (
     Comparison,
     Expression,
     Operand,
@@ -18,7 +18,7 @@ from epiarc.modelling.expressions import (
     operand,
     to_tree,
 )
-from epiarc.modelling.trees import Tree
+from .trees import Tree
 
 _MEMBERS = (Expression, Comparison, m.Flow, m.Derivative, m.Constraint, m.Objective)
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from epiarc.modelling.trees import Tree
+from .trees import Tree
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from typing import Any
 
 import casadi as ca
 
-from epiarc.errors import ModelError
+from ..errors import ModelError
 
 PYTHON = {
     ca.OP_ASSIGN: "{0}",

@@ -7,9 +7,9 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from epiarc.modelling import trees
-from epiarc.modelling.declaration import Declaration
-from epiarc.modelling.trees import Tree
+from . import trees
+from .declaration import Declaration
+from .trees import Tree
 
 SX = Any
 

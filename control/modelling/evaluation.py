@@ -7,7 +7,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from epiarc.modelling.model import Array
+from .model import Array
 
 
 class Evaluator:

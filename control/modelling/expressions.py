@@ -9,8 +9,8 @@ from numbers import Real
 from types import FrameType
 from typing import Any, NoReturn
 
-from epiarc.errors import InputError, ModelError
-from epiarc.modelling.trees import FUNCTIONS, LEAVES, Tree, show
+from ..errors import InputError, ModelError
+from .trees import FUNCTIONS, LEAVES, Tree, show
 
 
 class Expression:

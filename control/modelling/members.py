@@ -3,8 +3,8 @@
 import math
 from typing import Any, Self, overload
 
-from epiarc.errors import ModelError
-from epiarc.modelling.expressions import Comparison, Expression, Operand, member_under_way, operand
+from ..errors import ModelError
+from .expressions import Comparison, Expression, Operand, member_under_way, operand
 
 
 class Symbol(Expression):

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from epiarc.modelling.declaration import Declaration
-from epiarc.modelling.equations import equations_for
-from epiarc.modelling.problem import Problem, declaration_of
-from epiarc.modelling.rules import value_at
+from .declaration import Declaration
+from .equations import equations_for
+from .problem import Problem, declaration_of
+from .rules import value_at
 
 Array = NDArray[np.float64]
 

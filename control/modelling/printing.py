@@ -4,8 +4,8 @@ import math
 import re
 from collections.abc import Callable
 
-from epiarc.modelling.declaration import ChoiceSpec, Declaration
-from epiarc.modelling.trees import Tree, show
+from .declaration import ChoiceSpec, Declaration
+from .trees import Tree, show
 
 _GREEK = re.compile(
     "alpha|beta|gamma|delta|epsilon|zeta|eta|theta|iota|kappa|lambda|mu|nu|xi|pi|rho|sigma|tau|phi|chi|psi|omega"

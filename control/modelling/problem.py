@@ -9,15 +9,15 @@ from importlib import import_module
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, Self
 
-from epiarc.errors import InputError, ModelError, suggestion
-from epiarc.modelling import printing, rules, trees
-from epiarc.modelling.collection import collect, flatten, horizon_spec
-from epiarc.modelling.declaration import Declaration
-from epiarc.modelling.expressions import Expression, from_tree, is_operand, is_symbol, operand, to_tree
-from epiarc.modelling.members import Free, Parameter, State
+from ..errors import InputError, ModelError, suggestion
+from . import printing, rules, trees
+from .collection import collect, flatten, horizon_spec
+from .declaration import Declaration
+from .expressions import Expression, from_tree, is_operand, is_symbol, operand, to_tree
+from .members import Free, Parameter, State
 
 if TYPE_CHECKING:
-    from epiarc.checking.arcs import Arc
+    from ..checking.arcs import Arc
 
 
 class Problem:

@@ -5,10 +5,10 @@ from collections.abc import Iterable
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
-from epiarc.errors import InputError, ModelError
-from epiarc.modelling import trees
-from epiarc.modelling.declaration import Declaration
-from epiarc.modelling.trees import Tree
+from ..errors import InputError, ModelError
+from . import trees
+from .declaration import Declaration
+from .trees import Tree
 
 # A parameter that varies in time is held to its bounds over the horizon, or for this long if there is none.
 _DAYS_CHECKED = 3650.0

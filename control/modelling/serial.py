@@ -4,10 +4,10 @@ import math
 from dataclasses import asdict, fields
 from typing import Any
 
-from epiarc.modelling import declaration as spec
-from epiarc.modelling import rules
-from epiarc.modelling.expressions import Table
-from epiarc.modelling.trees import FUNCTIONS, OPERATORS, Tree
+from . import declaration as spec
+from . import rules
+from .expressions import Table
+from .trees import FUNCTIONS, OPERATORS, Tree
 
 _GROUPS = {
     "parameters": spec.ParameterSpec,

@@ -8,12 +8,12 @@ import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from epiarc.errors import ModelError
-from epiarc.modelling import trees
-from epiarc.modelling.declaration import ConstraintSpec, Declaration
-from epiarc.modelling.equations import SX, Equations
-from epiarc.modelling.evaluation import Evaluator
-from epiarc.modelling.model import Array, Model
+from ..errors import ModelError
+from . import trees
+from .declaration import ConstraintSpec, Declaration
+from .equations import SX, Equations
+from .evaluation import Evaluator
+from .model import Array, Model
 
 T = TypeVar("T")
 

@@ -8,10 +8,10 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from epiarc.plots.style import BLACK, BLUE, GREEN, GREY, VERMILION, new_figure
+from .style import BLACK, BLUE, GREEN, GREY, VERMILION, new_figure
 
 if TYPE_CHECKING:
-    from epiarc.advising.advice import Advice
+    from ..advising.advice import Advice
 
 _DAYS_SHOWN = 183
 

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from epiarc.modelling import trees
-from epiarc.modelling.model import Array
-from epiarc.modelling.rules import value_at
-from epiarc.plots.style import BLACK, BLUE, COLOURS, GREEN, GREY, ORANGE, VERMILION, literal, new_figure
+from ..modelling import trees
+from ..modelling.model import Array
+from ..modelling.rules import value_at
+from .style import BLACK, BLUE, COLOURS, GREEN, GREY, ORANGE, VERMILION, literal, new_figure
 
 if TYPE_CHECKING:
-    from epiarc.simulation import Costs, Ensemble
+    from ..simulation import Costs, Ensemble
 
 _MOST_SERIES = 5
 _LEGEND = {"loc": "upper left", "bbox_to_anchor": (1.0, 1.0)}

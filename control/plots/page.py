@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from html import escape
 from typing import TYPE_CHECKING
 
-from epiarc.files import PathLike, write_text
+from ..files import PathLike, write_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -62,7 +62,7 @@ class Page:
 
     def figure(self, figure: "Figure", caption: str) -> None:
         """A figure, embedded as an image."""
-        from epiarc.plots.style import as_png
+        from .style import as_png
 
         image = base64.b64encode(as_png(figure)).decode()
         self._parts.append(

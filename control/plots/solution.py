@@ -10,15 +10,15 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from epiarc.modelling import trees
-from epiarc.modelling.declaration import ChoiceSpec, ConstraintSpec, Declaration
-from epiarc.modelling.expressions import from_tree
-from epiarc.modelling.model import Array
-from epiarc.modelling.problem import declaration_of
-from epiarc.plots.style import BLACK, BLUE, GREY, VERMILION, literal, new_figure
+from ..modelling import trees
+from ..modelling.declaration import ChoiceSpec, ConstraintSpec, Declaration
+from ..modelling.expressions import from_tree
+from ..modelling.model import Array
+from ..modelling.problem import declaration_of
+from .style import BLACK, BLUE, GREY, VERMILION, literal, new_figure
 
 if TYPE_CHECKING:
-    from epiarc.results.solution import Solution
+    from ..results.solution import Solution
 
 # With more controls or constraints than this, they share one panel.
 _MOST_PANELS = 3

@@ -14,8 +14,8 @@ import matplotlib as mpl
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
-from epiarc.errors import InputError
-from epiarc.files import PathLike, replacing
+from ..errors import InputError
+from ..files import PathLike, replacing
 
 # The palette of Okabe and Ito, which people with any common colour blindness can tell apart.
 BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"

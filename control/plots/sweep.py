@@ -13,13 +13,13 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
-from epiarc.modelling.model import Array
-from epiarc.modelling.problem import declaration_of
-from epiarc.plots import style
-from epiarc.plots.style import literal, new_figure
+from ..modelling.model import Array
+from ..modelling.problem import declaration_of
+from . import style
+from .style import literal, new_figure
 
 if TYPE_CHECKING:
-    from epiarc.sweeping.result import Sweep
+    from ..sweeping.result import Sweep
 
 _REGIME_COLOURS = (style.BLUE, style.ORANGE, style.GREEN, style.PURPLE, style.SKY, style.VERMILION)
 _OTHER = "other regimes"

@@ -1,5 +1,5 @@
 """Policies for random epidemics. A policy sees the counts and the filter's estimate, never the truth."""
 
-from epiarc.policies.protocol import Observation, Policy, Rule, Setting
+from .protocol import Observation, Policy, Rule, Setting
 
 __all__ = ["Observation", "Policy", "Rule", "Setting"]

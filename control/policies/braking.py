@@ -10,10 +10,10 @@ from statistics import NormalDist
 
 import numpy as np
 
-from epiarc.estimation.estimate import packed
-from epiarc.modelling.model import Array
-from epiarc.policies.lever import FARTHEST, Lever, least_share
-from epiarc.policies.protocol import Observation
+from ..estimation.estimate import packed
+from ..modelling.model import Array
+from .lever import FARTHEST, Lever, least_share
+from .protocol import Observation
 
 
 class Braking:

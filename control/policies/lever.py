@@ -5,10 +5,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from epiarc.errors import InputError
-from epiarc.kernels.dynamics import Dynamics
-from epiarc.modelling.model import Array
-from epiarc.policies.protocol import Setting
+from ..errors import InputError
+from ..kernels.dynamics import Dynamics
+from ..modelling.model import Array
+from .protocol import Setting
 
 FARTHEST = 365
 # A control without a bound is given this many times what would hold the cap from day 0.

@@ -4,11 +4,11 @@ from collections.abc import Callable, Mapping
 from numbers import Real
 from typing import Any
 
-from epiarc.errors import InputError, suggestion
-from epiarc.policies.open_loop import Constant, Fixed, Schedule
-from epiarc.policies.protocol import Policy, Rule, Setting
-from epiarc.policies.receding import Receding
-from epiarc.policies.safe import Safe
+from ..errors import InputError, suggestion
+from .open_loop import Constant, Fixed, Schedule
+from .protocol import Policy, Rule, Setting
+from .receding import Receding
+from .safe import Safe
 
 POLICIES: dict[str, Callable[[], Policy]] = {
     "constant": Constant,

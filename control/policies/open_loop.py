@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from epiarc.errors import InputError
-from epiarc.modelling.model import Array
-from epiarc.policies.protocol import Observation, Rule, Setting
+from ..errors import InputError
+from ..modelling.model import Array
+from .protocol import Observation, Rule, Setting
 
 
 class Timetable:
@@ -45,7 +45,7 @@ class Constant:
     """The cheapest constant rate that keeps the constraints in the differential equations."""
 
     def prepare(self, setting: Setting) -> Rule:
-        from epiarc.baseline import cheapest_constant
+        from ..baseline import cheapest_constant
 
         return Fixed(cheapest_constant(setting._dynamics.problem).rate).prepare(setting)
 

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Protocol, runtime_checkable
 
 from numpy.typing import ArrayLike
 
-from epiarc.estimation.estimate import Estimate
-from epiarc.modelling.model import Array
-from epiarc.modelling.problem import Problem
+from ..estimation.estimate import Estimate
+from ..modelling.model import Array
+from ..modelling.problem import Problem
 
 if TYPE_CHECKING:
-    from epiarc.kernels.dynamics import Dynamics
-    from epiarc.results.solution import Solution
+    from ..kernels.dynamics import Dynamics
+    from ..results.solution import Solution
 
 
 @dataclass(frozen=True)

@@ -10,14 +10,14 @@ import math
 import casadi as ca
 import numpy as np
 
-from epiarc.errors import SolverError
-from epiarc.estimation.estimate import packed
-from epiarc.kernels.dynamics import Dynamics
-from epiarc.kernels.formula import Formula
-from epiarc.modelling.equations import SX
-from epiarc.modelling.model import Array
-from epiarc.policies.lever import Lever, least_share
-from epiarc.policies.protocol import Observation, Rule, Setting
+from ..errors import SolverError
+from ..estimation.estimate import packed
+from ..kernels.dynamics import Dynamics
+from ..kernels.formula import Formula
+from ..modelling.equations import SX
+from ..modelling.model import Array
+from .lever import Lever, least_share
+from .protocol import Observation, Rule, Setting
 
 HORIZON = 3
 

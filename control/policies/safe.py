@@ -12,12 +12,12 @@ from statistics import NormalDist
 import numpy as np
 from scipy.special import bdtr
 
-from epiarc.errors import InfeasibleError
-from epiarc.modelling.model import Array
-from epiarc.policies.braking import Braking, derived_margin, needed_reach
-from epiarc.policies.lever import Lever
-from epiarc.policies.open_loop import Timetable
-from epiarc.policies.protocol import Rule, Setting
+from ..errors import InfeasibleError
+from ..modelling.model import Array
+from .braking import Braking, derived_margin, needed_reach
+from .lever import Lever
+from .open_loop import Timetable
+from .protocol import Rule, Setting
 
 # A margin that misses the risk passes its trial with less than this chance.
 _DOUBT = 0.005

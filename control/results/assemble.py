@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from epiarc.checking.piecewise import Piecewise
-from epiarc.checking.verdict import Verdict
-from epiarc.errors import SolverError
-from epiarc.modelling.problem import Problem
-from epiarc.results.solution import Solution
-from epiarc.results.stages import judge_stages
-from epiarc.results.trajectory import Trajectory
+from ..checking.piecewise import Piecewise
+from ..checking.verdict import Verdict
+from ..errors import SolverError
+from ..modelling.problem import Problem
+from .solution import Solution
+from .stages import judge_stages
+from .trajectory import Trajectory
 
 
 def outcome_fields(problem: Problem, verdict: Verdict, touch_times: Sequence[float] = ()) -> dict[str, Any]:

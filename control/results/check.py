@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from epiarc.checking.verdict import TOLERANCE
-from epiarc.errors import InputError
-from epiarc.modelling.problem import Problem
-from epiarc.results.assemble import outcome_fields
-from epiarc.results.outcome import Outcome
-from epiarc.results.stages import judge_stages
+from ..checking.verdict import TOLERANCE
+from ..errors import InputError
+from ..modelling.problem import Problem
+from .assemble import outcome_fields
+from .outcome import Outcome
+from .stages import judge_stages
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

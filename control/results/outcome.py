@@ -6,15 +6,15 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from epiarc.checking.arcs import Arc
-from epiarc.checking.duals import MultiplierJump
-from epiarc.checking.piecewise import Piecewise
-from epiarc.checking.report import Report
-from epiarc.errors import InputError, SolverError, suggestion
-from epiarc.modelling.declaration import Declaration
-from epiarc.modelling.model import Array
-from epiarc.modelling.problem import Problem
-from epiarc.results.trajectory import Trajectory, checked_times
+from ..checking.arcs import Arc
+from ..checking.duals import MultiplierJump
+from ..checking.piecewise import Piecewise
+from ..checking.report import Report
+from ..errors import InputError, SolverError, suggestion
+from ..modelling.declaration import Declaration
+from ..modelling.model import Array
+from ..modelling.problem import Problem
+from .trajectory import Trajectory, checked_times
 
 
 def dual_columns(d: Declaration) -> list[tuple[str, str]]:

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from epiarc.checking import piecewise
-from epiarc.files import PathLike
-from epiarc.results import storage
-from epiarc.results.outcome import Outcome
-from epiarc.results.trajectory import checked_times
+from ..checking import piecewise
+from ..files import PathLike
+from . import storage
+from .outcome import Outcome
+from .trajectory import checked_times
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -54,7 +54,7 @@ class Solution(Outcome):
 
     def plot(self) -> "Figure":
         """The controls, constraints and states against time."""
-        from epiarc.plots.solution import plot_solution
+        from ..plots.solution import plot_solution
 
         return plot_solution(self)
 

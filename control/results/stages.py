@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from epiarc.checking.contacts import find_contacts
-from epiarc.checking.policy import Law, Policy, Stage
-from epiarc.checking.replay import replay
-from epiarc.checking.verdict import TOLERANCE, Verdict, judge
-from epiarc.errors import InputError, suggestion
-from epiarc.modelling import trees
-from epiarc.modelling.expressions import is_operand
-from epiarc.modelling.model import Array, compile_problem
-from epiarc.modelling.problem import Problem
-from epiarc.modelling.system import System
-from epiarc.results.trajectory import expression_tree
+from ..checking.contacts import find_contacts
+from ..checking.policy import Law, Policy, Stage
+from ..checking.replay import replay
+from ..checking.verdict import TOLERANCE, Verdict, judge
+from ..errors import InputError, suggestion
+from ..modelling import trees
+from ..modelling.expressions import is_operand
+from ..modelling.model import Array, compile_problem
+from ..modelling.problem import Problem
+from ..modelling.system import System
+from .trajectory import expression_tree
 
 
 def judge_stages(

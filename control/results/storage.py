@@ -10,19 +10,19 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
-from epiarc.checking.arcs import Arc
-from epiarc.checking.duals import MultiplierJump
-from epiarc.checking.piecewise import COUNT, Piecewise
-from epiarc.checking.report import Condition, Report
-from epiarc.errors import EpiarcError, InputError
-from epiarc.files import PathLike, write_text
-from epiarc.modelling import serial
-from epiarc.modelling.problem import from_declaration
-from epiarc.results.outcome import dual_columns
-from epiarc.results.trajectory import Trajectory
+from ..checking.arcs import Arc
+from ..checking.duals import MultiplierJump
+from ..checking.piecewise import COUNT, Piecewise
+from ..checking.report import Condition, Report
+from ..errors import EpiarcError, InputError
+from ..files import PathLike, write_text
+from ..modelling import serial
+from ..modelling.problem import from_declaration
+from .outcome import dual_columns
+from .trajectory import Trajectory
 
 if TYPE_CHECKING:
-    from epiarc.results.solution import Solution
+    from .solution import Solution
 
 FORMAT = 1
 LARGEST_FILE = 200_000_000

@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from epiarc.checking import piecewise
-from epiarc.checking.piecewise import Piecewise
-from epiarc.checking.policy import Policy, Stage
-from epiarc.checking.replay import replay
-from epiarc.errors import InputError, suggestion
-from epiarc.modelling import trees
-from epiarc.modelling.declaration import Declaration
-from epiarc.modelling.expressions import is_operand, operand, to_tree
-from epiarc.modelling.model import Array, Model
-from epiarc.modelling.problem import by_name
-from epiarc.modelling.system import System
-from epiarc.modelling.trees import Tree
+from ..checking import piecewise
+from ..checking.piecewise import Piecewise
+from ..checking.policy import Policy, Stage
+from ..checking.replay import replay
+from ..errors import InputError, suggestion
+from ..modelling import trees
+from ..modelling.declaration import Declaration
+from ..modelling.expressions import is_operand, operand, to_tree
+from ..modelling.model import Array, Model
+from ..modelling.problem import by_name
+from ..modelling.system import System
+from ..modelling.trees import Tree
 
 
 @dataclass(frozen=True)

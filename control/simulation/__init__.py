@@ -1,7 +1,7 @@
 """Random epidemics of a declared problem, in a closed loop with a filter and a policy."""
 
-from epiarc.simulation.costs import Costs
-from epiarc.simulation.ensemble import Ensemble
-from epiarc.simulation.running import simulate
+from .costs import Costs
+from .ensemble import Ensemble
+from .running import simulate
 
 __all__ = ["Costs", "Ensemble", "simulate"]

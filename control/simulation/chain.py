@@ -5,12 +5,12 @@ import math
 import casadi as ca
 import numpy as np
 
-from epiarc.errors import ModelError
-from epiarc.kernels.dynamics import Dynamics
-from epiarc.kernels.random import Streams
-from epiarc.modelling.model import Array
-from epiarc.simulation.gillespie import MOST_EVENTS, gillespie_kernel, in_people
-from epiarc.simulation.langevin import langevin
+from ..errors import ModelError
+from ..kernels.dynamics import Dynamics
+from ..kernels.random import Streams
+from ..modelling.model import Array
+from .gillespie import MOST_EVENTS, gillespie_kernel, in_people
+from .langevin import langevin
 
 # A step times the fastest rate, for what is not exact: Langevin steps, and states that are no compartments.
 _STRIDE = 0.1

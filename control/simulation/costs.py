@@ -5,10 +5,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from epiarc.errors import EpiarcError
-from epiarc.modelling.model import Array
-from epiarc.modelling.problem import Problem, declaration_of
-from epiarc.simulation.counts import daily_rate
+from ..errors import EpiarcError
+from ..modelling.model import Array
+from ..modelling.problem import Problem, declaration_of
+from .counts import daily_rate
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ def _without_serology(problem: Problem) -> Problem:
 
 @lru_cache(maxsize=8)
 def _constant_rate(problem: Problem) -> float | None:
-    from epiarc.baseline import cheapest_constant
+    from ..baseline import cheapest_constant
 
     try:
         return cheapest_constant(problem).rate

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from epiarc.kernels.census import Census
-from epiarc.modelling import trees
-from epiarc.modelling.declaration import Declaration
-from epiarc.modelling.model import Array
-from epiarc.modelling.rules import value_at
+from ..kernels.census import Census
+from ..modelling import trees
+from ..modelling.declaration import Declaration
+from ..modelling.model import Array
+from ..modelling.rules import value_at
 
 FIRST_DATE = datetime.date(2021, 1, 1)
 

@@ -8,21 +8,21 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from epiarc.errors import InputError, suggestion
-from epiarc.estimation.tracking import interval_columns
-from epiarc.files import PathLike
-from epiarc.kernels.census import whole_number
-from epiarc.modelling.model import Array
-from epiarc.modelling.rules import value_at
-from epiarc.simulation.costs import Costs, costs_of
-from epiarc.simulation.counts import daily_counts
-from epiarc.tables import write_csv
+from ..errors import InputError, suggestion
+from ..estimation.tracking import interval_columns
+from ..files import PathLike
+from ..kernels.census import whole_number
+from ..modelling.model import Array
+from ..modelling.rules import value_at
+from ..tables import write_csv
+from .costs import Costs, costs_of
+from .counts import daily_counts
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-    from epiarc.simulation.loop import Experiment, Record
+    from .loop import Experiment, Record
 
 _BAND = ("mean", "low", "median", "high")
 
@@ -48,7 +48,7 @@ class Ensemble:
         details: Mapping[str, float],
         warnings: list[str],
     ):
-        from epiarc.simulation.tally import series_names
+        from .tally import series_names
 
         self._experiment, self._totals, self._series = experiment, totals, series_names(experiment)
         self._last: tuple[range, Record] | None = None
@@ -119,19 +119,19 @@ class Ensemble:
 
     def plot(self) -> "Figure":
         """The bands of the capped quantity, the watched compartments and the controls."""
-        from epiarc.plots.ensemble import plot_ensemble
+        from ..plots.ensemble import plot_ensemble
 
         return plot_ensemble(self)
 
     def plot_run(self, number: int = 0) -> "Figure":
         """One run, with the filter's estimates and their intervals."""
-        from epiarc.plots.ensemble import plot_run
+        from ..plots.ensemble import plot_run
 
         return plot_run(self, number)
 
     def save(self, folder: PathLike) -> list[Path]:
         """Write the bands, a row for each run, the first run and its counts as CSV, and both plots."""
-        from epiarc.plots.style import save_figure
+        from ..plots.style import save_figure
 
         totals, world = self._totals, self._experiment.world
         day = {"day": np.arange(self.days + 1)}
@@ -167,7 +167,7 @@ class Ensemble:
         return dict(zip(_BAND, (self._totals["sums"][:, row] / self.runs, *quantiles), strict=True))
 
     def _replayed(self, number: int) -> tuple["Record", int]:
-        from epiarc.simulation.tally import groups
+        from .tally import groups
 
         number = whole_number("The number of a run", number, 0, self.runs - 1)
         if self._last is None or number not in self._last[0]:

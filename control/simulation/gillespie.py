@@ -9,17 +9,17 @@ from typing import Any
 
 import casadi as ca
 
-from epiarc.kernels.cache import load_source
-from epiarc.kernels.symbols import Symbols
-from epiarc.modelling.emit import python_lines
-from epiarc.modelling.equations import SX
+from ..kernels.cache import load_source
+from ..kernels.symbols import Symbols
+from ..modelling.emit import python_lines
+from ..modelling.equations import SX
 
 MOST_EVENTS = 200_000_000
 
 _TEMPLATE = """\
 import math
-from epiarc.kernels.cache import kernel
-from epiarc.kernels.random import uniform
+from ..kernels.cache import kernel
+from ..kernels.random import uniform
 
 @kernel
 def gillespie(shared, rows, flows, streams, width, steps):

@@ -8,15 +8,15 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from epiarc.errors import EpiarcError, InputError
-from epiarc.estimation.kalman import Filter
-from epiarc.estimation.knowledge import Knowledge
-from epiarc.kernels.dynamics import Dynamics
-from epiarc.kernels.formula import Formula
-from epiarc.kernels.random import streams
-from epiarc.modelling.model import Array
-from epiarc.policies.protocol import Observation, Rule
-from epiarc.simulation.chain import Chain
+from ..errors import EpiarcError, InputError
+from ..estimation.kalman import Filter
+from ..estimation.knowledge import Knowledge
+from ..kernels.dynamics import Dynamics
+from ..kernels.formula import Formula
+from ..kernels.random import streams
+from ..modelling.model import Array
+from ..policies.protocol import Observation, Rule
+from .chain import Chain
 
 
 @dataclass(frozen=True)

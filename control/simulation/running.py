@@ -13,19 +13,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from epiarc.errors import EpiarcError, InputError, suggestion
-from epiarc.files import PathLike
-from epiarc.kernels.census import whole_number, with_variables_at
-from epiarc.modelling.model import Array
-from epiarc.modelling.problem import Problem, declaration_of, from_declaration
-from epiarc.policies.protocol import Policy, Rule, Setting
-from epiarc.simulation.ensemble import Ensemble
+from ..errors import EpiarcError, InputError, suggestion
+from ..files import PathLike
+from ..kernels.census import whole_number, with_variables_at
+from ..modelling.model import Array
+from ..modelling.problem import Problem, declaration_of, from_declaration
+from ..policies.protocol import Policy, Rule, Setting
+from .ensemble import Ensemble
 
 if TYPE_CHECKING:
-    from epiarc.batches.journal import Journal
-    from epiarc.kernels.dynamics import Dynamics
-    from epiarc.results.solution import Solution
-    from epiarc.simulation.loop import Experiment
+    from ..batches.journal import Journal
+    from ..kernels.dynamics import Dynamics
+    from ..results.solution import Solution
+    from .loop import Experiment
 
 METHODS = ("auto", "gillespie", "langevin")
 DEFAULT_DAYS, MOST_DAYS, MOST_RUNS = 700, 36_500, 10_000_000
@@ -67,12 +67,12 @@ def simulate(
     The result is the same for any number of `workers` (by default one a core) and on a Dask `client`. With
     `out`, finished runs are kept in that folder, and the same call takes them up again.
     """
-    from epiarc.estimation.knowledge import knowledge_of
-    from epiarc.kernels.dynamics import Dynamics
-    from epiarc.policies.library import as_policy
-    from epiarc.policies.open_loop import Timetable
-    from epiarc.simulation import tally
-    from epiarc.simulation.loop import Experiment
+    from ..estimation.knowledge import knowledge_of
+    from ..kernels.dynamics import Dynamics
+    from ..policies.library import as_policy
+    from ..policies.open_loop import Timetable
+    from . import tally
+    from .loop import Experiment
 
     name, chosen = as_policy(policy)
     runs, seed = whole_number("runs", runs, 1, MOST_RUNS), whole_number("seed", seed, 0, 2**128)
@@ -127,7 +127,7 @@ def simulate(
 
 
 def _solved(problem: Problem) -> "Solution":
-    from epiarc.solving.solve import solve
+    from ..solving.solve import solve
 
     return solve(problem)
 
@@ -176,7 +176,7 @@ def _in_groups(
     executor: Mapping[str, Any],
     journal: "Journal | None" = None,
 ) -> Iterator[Any]:
-    from epiarc.batches.run import run_batch
+    from ..batches.run import run_batch
 
     tasks = {f"{group.start}-{group.stop}": group for group in groups}
     if len(tasks) > 1 and executor["workers"] != 1 and executor["client"] is None:
@@ -189,8 +189,8 @@ def _in_groups(
 
 def _journal(folder: Path, experiment: "Experiment", name: str, setting: Setting) -> "Journal":
     """Each experiment has a file of its own, so one folder serves many."""
-    from epiarc.batches.journal import Journal
-    from epiarc.modelling.serial import encode
+    from ..batches.journal import Journal
+    from ..modelling.serial import encode
 
     # No name identifies a policy's code, nor ours. A sample of what they do comes nearest.
     sample = experiment.record(range(4))

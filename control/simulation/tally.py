@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from epiarc.estimation.estimate import WIDTH
-from epiarc.modelling.model import Array
-from epiarc.modelling.rules import value_at
-from epiarc.policies.safe import BREACH
-from epiarc.simulation.loop import Experiment
+from ..estimation.estimate import WIDTH
+from ..modelling.model import Array
+from ..modelling.rules import value_at
+from ..policies.safe import BREACH
+from .loop import Experiment
 
 # An epidemic is active while its hidden, watched compartments hold at least this many people.
 ACTIVE = 10

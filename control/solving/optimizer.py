@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epiarc.backends.program import Builder, Start
-from epiarc.backends.protocol import Backend, Optimum
-from epiarc.errors import EpiarcError, SolverError
-from epiarc.modelling.model import Array
+from ..backends.program import Builder, Start
+from ..backends.protocol import Backend, Optimum
+from ..errors import EpiarcError, SolverError
+from ..modelling.model import Array
 
 
 @dataclass

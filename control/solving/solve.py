@@ -7,28 +7,28 @@ from dataclasses import replace
 import casadi as ca
 import numpy as np
 
-from epiarc.backends.protocol import Backend, resolve
-from epiarc.checking.contacts import find_contacts
-from epiarc.checking.policy import Policy, Stage
-from epiarc.checking.replay import replay
-from epiarc.checking.verdict import TOLERANCE, judge
-from epiarc.errors import ApproximateWarning, InputError, ModelError, SolverError
-from epiarc.modelling.model import compile_problem
-from epiarc.modelling.problem import Problem
-from epiarc.modelling.system import System
-from epiarc.results.assemble import solution_from_verdict
-from epiarc.results.solution import Solution
-from epiarc.solving.approximate import approximate
-from epiarc.solving.explore import Explored, explore
-from epiarc.solving.first_guess import check_start
-from epiarc.solving.horizon import trimmed
-from epiarc.solving.meshes import zoomed
-from epiarc.solving.optimizer import Optimizer
-from epiarc.solving.reading import read_structure
-from epiarc.solving.refine import Candidate, Refiner, Seed
-from epiarc.solving.scaling import scaling_from
-from epiarc.solving.sketch import sketch
-from epiarc.solving.warm_start import seed_from
+from ..backends.protocol import Backend, resolve
+from ..checking.contacts import find_contacts
+from ..checking.policy import Policy, Stage
+from ..checking.replay import replay
+from ..checking.verdict import TOLERANCE, judge
+from ..errors import ApproximateWarning, InputError, ModelError, SolverError
+from ..modelling.model import compile_problem
+from ..modelling.problem import Problem
+from ..modelling.system import System
+from ..results.assemble import solution_from_verdict
+from ..results.solution import Solution
+from .arcs.reading import read_structure
+from .exploring.approximate import approximate
+from .exploring.explore import Explored, explore
+from .exploring.first_guess import check_start
+from .exploring.horizon import trimmed
+from .optimizer import Optimizer
+from .refining.refine import Candidate, Refiner, Seed
+from .refining.warm_start import seed_from
+from .transcription.meshes import zoomed
+from .transcription.scaling import scaling_from
+from .transcription.sketch import sketch
 
 DEFAULT_TOLERANCE = 2e-9
 _MOST_ZOOMS = 2

@@ -6,9 +6,9 @@ from itertools import product
 from numbers import Real
 from typing import Any
 
-from epiarc.errors import InputError, suggestion
-from epiarc.modelling.problem import Problem, declaration_of
-from epiarc.modelling.rules import check_range
+from ..errors import InputError, suggestion
+from ..modelling.problem import Problem, declaration_of
+from ..modelling.rules import check_range
 
 MOST_POINTS = 100_000
 

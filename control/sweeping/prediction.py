@@ -11,11 +11,11 @@ from itertools import combinations_with_replacement
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from epiarc.checking.piecewise import Piecewise, spread
-from epiarc.modelling.model import Array
-from epiarc.results.solution import Solution
-from epiarc.solving.refine import Seed
-from epiarc.solving.structure import Touch
+from ..checking.piecewise import Piecewise, spread
+from ..modelling.model import Array
+from ..results.solution import Solution
+from ..solving.arcs.structure import Touch
+from ..solving.refining.refine import Seed
 
 _HIGHEST_DEGREE = 4
 # The most that extrapolation may magnify the errors of the neighbours.

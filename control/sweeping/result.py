@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from epiarc.modelling.problem import Problem
-from epiarc.sweeping.grid import points
-from epiarc.sweeping.rows import Row, as_table
+from ..modelling.problem import Problem
+from .grid import points
+from .rows import Row, as_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -39,7 +39,7 @@ class Sweep:
 
     def plot(self) -> "Figure":
         """Cost and switching times for one varied name, maps of cost and regime for two, curves for more."""
-        from epiarc.plots.sweep import plot_sweep
+        from ..plots.sweep import plot_sweep
 
         return plot_sweep(self)
 

@@ -6,8 +6,8 @@ from copy import copy
 from itertools import groupby
 from typing import Any
 
-from epiarc.checking.arcs import Arc
-from epiarc.modelling.problem import Problem, declaration_of
+from ..checking.arcs import Arc
+from ..modelling.problem import Problem, declaration_of
 
 Row = dict[str, Any]
 

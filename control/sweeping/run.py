@@ -6,19 +6,19 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from epiarc.backends.protocol import Backend, resolve
-from epiarc.batches.journal import Journal
-from epiarc.batches.run import run_batch
-from epiarc.files import PathLike
-from epiarc.modelling import serial
-from epiarc.modelling.model import compile_problem
-from epiarc.modelling.problem import Problem, declaration_of
-from epiarc.modelling.system import System
-from epiarc.sweeping import grid
-from epiarc.sweeping.result import Sweep
-from epiarc.sweeping.rows import Row, as_table, make_row
-from epiarc.sweeping.worker import Solver, Worker, failure
-from epiarc.tables import write_csv
+from ..backends.protocol import Backend, resolve
+from ..batches.journal import Journal
+from ..batches.run import run_batch
+from ..files import PathLike
+from ..modelling import serial
+from ..modelling.model import compile_problem
+from ..modelling.problem import Problem, declaration_of
+from ..modelling.system import System
+from ..tables import write_csv
+from . import grid
+from .result import Sweep
+from .rows import Row, as_table, make_row
+from .worker import Solver, Worker, failure
 
 
 def sweep(
@@ -64,7 +64,7 @@ def sweep(
             table.add(int(key), make_row(problem, points[int(key)], record))
     result = Sweep(problem, axes, table.rows())
     if folder is not None:
-        from epiarc.plots.style import save_figure
+        from ..plots.style import save_figure
 
         save_figure(result.plot(), folder / "sweep.png")
     return result

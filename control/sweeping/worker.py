@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from epiarc.backends.protocol import Backend
-from epiarc.errors import ApproximateWarning, EpiarcError, InfeasibleError
-from epiarc.modelling.problem import Problem
-from epiarc.results.solution import Solution
-from epiarc.solving.solve import solve
-from epiarc.sweeping.grid import Place, Point
-from epiarc.sweeping.prediction import predicted
+from ..backends.protocol import Backend
+from ..errors import ApproximateWarning, EpiarcError, InfeasibleError
+from ..modelling.problem import Problem
+from ..results.solution import Solution
+from ..solving.solve import solve
+from .grid import Place, Point
+from .prediction import predicted
 
 Solver = str | Backend | Callable[[Problem], Solution]
 # The values at a point, and its place in the grid.

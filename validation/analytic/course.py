@@ -19,7 +19,8 @@ from numpy.polynomial import chebyshev
 from scipy.optimize import brentq
 
 from epiarc.errors import SolverError
-from epiarc.validation.analytic.setting import Array, Setting
+
+from .setting import Array, Setting
 
 _MOST_PANELS = 20_000
 

@@ -16,10 +16,10 @@ from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
-from epiarc.validation.analytic.course import Course, Point, root
-from epiarc.validation.analytic.limits import ROUNDING, infeasible, origin, over, peak
-from epiarc.validation.analytic.plan import Phase, Plan, plan_of
-from epiarc.validation.analytic.setting import Setting
+from .course import Course, Point, root
+from .limits import ROUNDING, infeasible, origin, over, peak
+from .plan import Phase, Plan, plan_of
+from .setting import Setting
 
 
 class Pulse(NamedTuple):

@@ -8,8 +8,9 @@ import math
 from decimal import ROUND_CEILING, Context
 
 from epiarc.errors import InfeasibleError
-from epiarc.validation.analytic.course import Course, Point, root
-from epiarc.validation.analytic.setting import Setting
+
+from .course import Course, Point, root
+from .setting import Setting
 
 # A peak this close to the cap, relatively, is on it.
 ROUNDING = 1e-12

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from scipy.integrate import quad, solve_ivp
 
-from epiarc.validation.analytic.course import Course, Point, root
-from epiarc.validation.analytic.limits import infeasible, origin, over, peak
-from epiarc.validation.analytic.plan import Phase, Plan, plan_of
-from epiarc.validation.analytic.setting import Array, Setting, declined, knots
+from .course import Course, Point, root
+from .limits import infeasible, origin, over, peak
+from .plan import Phase, Plan, plan_of
+from .setting import Array, Setting, declined, knots
 
 _LAST_DAY = 1e7
 

@@ -13,11 +13,12 @@ from numpy.typing import ArrayLike
 from epiarc.errors import InputError
 from epiarc.modelling.expressions import Expression, Operand, from_tree
 from epiarc.modelling.problem import Problem
-from epiarc.validation.analytic.extended import LatestPath, extended_plan
-from epiarc.validation.analytic.limits import infeasible, least_constant_rate, over, peak
-from epiarc.validation.analytic.plan import Plan
-from epiarc.validation.analytic.reduced import reduced_plan
-from epiarc.validation.analytic.setting import Array, Setting, declined, recognise
+
+from .extended import LatestPath, extended_plan
+from .limits import infeasible, least_constant_rate, over, peak
+from .plan import Plan
+from .reduced import reduced_plan
+from .setting import Array, Setting, declined, recognise
 
 if TYPE_CHECKING:
     from epiarc.results.solution import Solution

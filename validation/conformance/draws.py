@@ -10,8 +10,9 @@ from epiarc.errors import InfeasibleError, SolverError
 from epiarc.modelling.problem import Problem
 from epiarc.problems import Extended, Reduced
 from epiarc.results.solution import Solution
-from epiarc.validation.agreement import ACCURACY, differences, promised
-from epiarc.validation.comparison import solve_with
+
+from ..agreement import ACCURACY, differences, promised
+from ..comparison import solve_with
 
 # Remedies come from an optimisation of their own, and are quoted to six digits.
 _REMEDY_TOLERANCE = 1e-5

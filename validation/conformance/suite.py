@@ -10,13 +10,14 @@ from epiarc.errors import ApproximateWarning, InputError, suggestion
 from epiarc.modelling.expressions import Table, exp, t
 from epiarc.modelling.problem import Problem
 from epiarc.problems import Extended, LowestPeak, Reduced
-from epiarc.validation.agreement import moved, promised
-from epiarc.validation.analytic.solver import solve_analytic
-from epiarc.validation.comparison import solve_with
-from epiarc.validation.conformance import programs
-from epiarc.validation.conformance.classics import BrysonDenham, CatalystMixing, Goddard
-from epiarc.validation.conformance.draws import attempt, score
-from epiarc.validation.conformance.small import Regulator, Reinvestment, ShortestTime
+
+from ..agreement import moved, promised
+from ..analytic.solver import solve_analytic
+from ..comparison import solve_with
+from . import programs
+from .classics import BrysonDenham, CatalystMixing, Goddard
+from .draws import attempt, score
+from .small import Regulator, Reinvestment, ShortestTime
 
 Case = Callable[[Backend], Iterator[str]]
 

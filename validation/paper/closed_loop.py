@@ -9,9 +9,10 @@ from epiarc.modelling.model import Array
 from epiarc.policies import Observation
 from epiarc.problems import Campus
 from epiarc.simulation import Ensemble
-from epiarc.validation import solve_analytic
-from epiarc.validation.paper.loop_figures import four_panels
-from epiarc.validation.paper.parts import POPULATION, Claim, Effort, Plate, Section
+
+from .. import solve_analytic
+from .loop_figures import four_panels
+from .parts import POPULATION, Claim, Effort, Plate, Section
 
 # The days on which the deterministic optimum is well within its stay on the cap.
 _PLATEAU = slice(80, 251)

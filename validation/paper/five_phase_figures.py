@@ -6,9 +6,10 @@ from matplotlib.figure import Figure
 from epiarc import Solution
 from epiarc.plots.style import BLACK, BLUE, GREEN, GREY, ORANGE, VERMILION, new_figure
 from epiarc.problems import Extended
-from epiarc.validation import FivePhases
-from epiarc.validation.overlay import sample_times
-from epiarc.validation.paper.parts import ABOVE, DAY, RATE, SHARE
+
+from .. import FivePhases
+from ..overlay import sample_times
+from .parts import ABOVE, DAY, RATE, SHARE
 
 HOLDING_RATE = (Extended.beta * (Extended.s - Extended.i_u) - Extended.gamma - Extended.kappa) / Extended.eta
 _LAW = r"$(\beta(s-i_u)-\gamma-\kappa)/\eta$"

@@ -5,9 +5,10 @@ from matplotlib.figure import Figure
 
 from epiarc import InfeasibleError, Solution, check_policy
 from epiarc.problems import Campus, Extended
-from epiarc.validation import FivePhases, cheapest_constant_rate, compare, solve_analytic
-from epiarc.validation.paper import five_phase_figures as figures
-from epiarc.validation.paper.parts import POPULATION, Claim, Effort, Plate, Section
+
+from .. import FivePhases, cheapest_constant_rate, compare, solve_analytic
+from . import five_phase_figures as figures
+from .parts import POPULATION, Claim, Effort, Plate, Section
 
 
 def section(effort: Effort) -> Section:

@@ -8,7 +8,8 @@ from matplotlib.figure import Figure
 from epiarc.plots.style import BLACK, BLUE, GREEN, GREY, ORANGE, new_figure
 from epiarc.problems import Campus
 from epiarc.simulation import Ensemble
-from epiarc.validation.paper.parts import DAY, RATE
+
+from .parts import DAY, RATE
 
 _SERIES = (("cap", ORANGE, "all infected $I$"), ("i_u", BLUE, "undetected $I_u$"))
 

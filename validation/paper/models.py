@@ -11,7 +11,8 @@ from epiarc.modelling.declaration import Declaration
 from epiarc.modelling.problem import declaration_of
 from epiarc.plots.style import BLACK, SKY, VERMILION, new_figure
 from epiarc.problems import Extended, Reduced
-from epiarc.validation.paper.parts import Effort, Plate, Section
+
+from .parts import Effort, Plate, Section
 
 _GREEK = ("beta", "gamma", "eta", "theta", "kappa")
 _SEROLOGY = "theta_b"

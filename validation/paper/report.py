@@ -7,8 +7,9 @@ from epiarc.files import PathLike
 from epiarc.kernels.census import whole_number
 from epiarc.plots.page import Page
 from epiarc.plots.style import save_figure
-from epiarc.validation.paper import closed_loop, five_phases, models, savings, seasons, serology, theorems
-from epiarc.validation.paper.parts import Claim, Effort
+
+from . import closed_loop, five_phases, models, savings, seasons, serology, theorems
+from .parts import Claim, Effort
 
 PAGE = "index.html"
 _SECTIONS = (models, theorems, five_phases, serology, closed_loop, savings, seasons)

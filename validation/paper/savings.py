@@ -2,7 +2,8 @@
 
 from epiarc.plots.style import BLACK, BLUE, ORANGE, new_figure
 from epiarc.problems import Campus
-from epiarc.validation.paper.parts import DAYS, Claim, Effort, Plate, Section
+
+from .parts import DAYS, Claim, Effort, Plate, Section
 
 _YEAR = 365
 

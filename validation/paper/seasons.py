@@ -8,8 +8,9 @@ from epiarc import sin, t
 from epiarc.plots.style import BLUE, GREEN, VERMILION, new_figure
 from epiarc.problems import Campus
 from epiarc.simulation import Ensemble
-from epiarc.validation.paper.loop_figures import one_run
-from epiarc.validation.paper.parts import ABOVE, DAY, POPULATION, Claim, Effort, Plate, Section
+
+from .loop_figures import one_run
+from .parts import ABOVE, DAY, POPULATION, Claim, Effort, Plate, Section
 
 _DAYS = 365
 # After the first overshoot, and before the season ends the wave.

@@ -5,7 +5,8 @@ import numpy as np
 from epiarc import check_policy, observability, sin, t
 from epiarc.plots.style import BLUE, VERMILION, new_figure
 from epiarc.problems import Campus, Reduced, reconstruct, twin_epidemic
-from epiarc.validation.paper.parts import DAY, Claim, Effort, Plate, Section
+
+from .parts import DAY, Claim, Effort, Plate, Section
 
 _RATE, _DAYS = 0.12, 120
 

@@ -6,9 +6,10 @@ from matplotlib.figure import Figure
 from epiarc import Solution, check_policy, exp, solve, t
 from epiarc.plots.style import BLACK, BLUE, GREEN, GREY, ORANGE, VERMILION, new_figure
 from epiarc.problems import Reduced
-from epiarc.validation import solve_analytic
-from epiarc.validation.overlay import sample_times
-from epiarc.validation.paper.parts import ABOVE, DAY, RATE, SHARE, Claim, Effort, Plate, Section
+
+from .. import solve_analytic
+from ..overlay import sample_times
+from .parts import ABOVE, DAY, RATE, SHARE, Claim, Effort, Plate, Section
 
 
 def section(effort: Effort) -> Section:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from epiarc.solving.radau import radau
+from epiarc.solving.transcription.radau import radau
 
 
 @pytest.mark.parametrize("degree", [1, 2, 3, 9])

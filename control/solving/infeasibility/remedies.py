@@ -5,13 +5,13 @@ import math
 import casadi as ca
 import numpy as np
 
-from epiarc.errors import EpiarcError, InfeasibleError
-from epiarc.modelling import trees
-from epiarc.modelling.declaration import ParameterSpec
-from epiarc.modelling.system import System
-from epiarc.solving.nearest import nearest_value
-from epiarc.solving.optimizer import Optimizer
-from epiarc.solving.sketch import Sketch
+from ...errors import EpiarcError, InfeasibleError
+from ...modelling import trees
+from ...modelling.declaration import ParameterSpec
+from ...modelling.system import System
+from ..optimizer import Optimizer
+from ..transcription.sketch import Sketch
+from .nearest_value import nearest_value
 
 _MOST_PARAMETERS = 6
 _DIGITS = 6

@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from epiarc.checking.arcs import Mode
-from epiarc.modelling.model import Array
-from epiarc.modelling.system import System
-from epiarc.solving.phases import Node, Solved
-from epiarc.solving.scaling import Scaling
-from epiarc.solving.structure import Structure
+from ...checking.arcs import Mode
+from ...modelling.model import Array
+from ...modelling.system import System
+from ..arcs.structure import Structure
+from ..transcription.scaling import Scaling
+from .phases import Node, Solved
 
 _MEMORY = 4
 # Junctions nearer than this, relative to the pace, are one: the phase between them would have no weight.

@@ -9,16 +9,16 @@ import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
-from epiarc.backends.program import Builder, Indices, Term
-from epiarc.checking.piecewise import Piecewise
-from epiarc.modelling.equations import SX
-from epiarc.modelling.evaluation import Evaluator
-from epiarc.modelling.model import Array
-from epiarc.modelling.system import System
-from epiarc.solving.logarithms import FADING
-from epiarc.solving.radau import radau
-from epiarc.solving.scaling import Scaling
-from epiarc.solving.track import Track
+from ...backends.program import Builder, Indices, Term
+from ...checking.piecewise import Piecewise
+from ...modelling.equations import SX
+from ...modelling.evaluation import Evaluator
+from ...modelling.model import Array
+from ...modelling.system import System
+from .logarithms import FADING
+from .radau import radau
+from .scaling import Scaling
+from .track import Track
 
 # The weight of the scaled cost. It is spread over about this many controls, so each weighs about one.
 COST_WEIGHT = 100.0

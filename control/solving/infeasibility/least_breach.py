@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from epiarc.modelling.model import Array
-from epiarc.modelling.system import System
-from epiarc.solving.meshes import subdivided, zoomed
-from epiarc.solving.optimizer import Optimizer
-from epiarc.solving.scaling import Scaling
-from epiarc.solving.sketch import KEPT, Sketch, sketch
+from ...modelling.model import Array
+from ...modelling.system import System
+from ..optimizer import Optimizer
+from ..transcription.meshes import subdivided, zoomed
+from ..transcription.scaling import Scaling
+from ..transcription.sketch import KEPT, Sketch, sketch
 
 _MOST_ZOOMS = 4
 # Beside this price the cost counts just enough to keep unbounded controls finite.

@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from epiarc.checking import piecewise
-from epiarc.checking.arcs import FREE, LOWER, UPPER, Mode
-from epiarc.errors import InputError
-from epiarc.modelling.problem import declaration_of
-from epiarc.modelling.system import System
-from epiarc.results.solution import Solution
-from epiarc.solving.refine import Seed
-from epiarc.solving.structure import Structure, Touch, has_bound
-from epiarc.solving.track import Track
+from ...checking import piecewise
+from ...checking.arcs import FREE, LOWER, UPPER, Mode
+from ...errors import InputError
+from ...modelling.problem import declaration_of
+from ...modelling.system import System
+from ...results.solution import Solution
+from ..arcs.structure import Structure, Touch, has_bound
+from ..transcription.track import Track
+from .refine import Seed
 
 
 def seed_from(system: System, guess: Solution) -> Seed | None:

@@ -6,20 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from epiarc.checking.arcs import FREE, Mode
-from epiarc.checking.contacts import find_contacts
-from epiarc.checking.replay import Replay, replay
-from epiarc.checking.verdict import TOLERANCE, judge
-from epiarc.modelling.model import Array
-from epiarc.modelling.system import System
-from epiarc.solving.explore import Explored
-from epiarc.solving.intervals import Intervals
-from epiarc.solving.meshes import subdivided
-from epiarc.solving.optimizer import Optimizer
-from epiarc.solving.refine import Candidate, policy_of
-from epiarc.solving.scaling import Scaling
-from epiarc.solving.sketch import Sketch, sketch
-from epiarc.solving.track import level_bounds
+from ...checking.arcs import FREE, Mode
+from ...checking.contacts import find_contacts
+from ...checking.replay import Replay, replay
+from ...checking.verdict import TOLERANCE, judge
+from ...modelling.model import Array
+from ...modelling.system import System
+from ..arcs.intervals import Intervals
+from ..optimizer import Optimizer
+from ..refining.refine import Candidate, policy_of
+from ..transcription.meshes import subdivided
+from ..transcription.scaling import Scaling
+from ..transcription.sketch import Sketch, sketch
+from ..transcription.track import level_bounds
+from .explore import Explored
 
 _MOST_TIGHTENINGS = 5
 _DEGREE = 4

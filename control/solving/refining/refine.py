@@ -6,27 +6,27 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epiarc.checking.arcs import FREE, LOWER, Mode
-from epiarc.checking.contacts import find_contacts
-from epiarc.checking.multipliers import STATIONARY
-from epiarc.checking.policy import Policy, Stage
-from epiarc.checking.replay import Replay, replay
-from epiarc.checking.verdict import TOLERANCE, Verdict, judge
-from epiarc.errors import SolverError
-from epiarc.modelling.model import Array
-from epiarc.modelling.system import System
-from epiarc.solving import moves
-from epiarc.solving.collocation import Grid, scaled_states
-from epiarc.solving.crossings import Crossings
-from epiarc.solving.horizon import settling_time
-from epiarc.solving.meshes import phase_mesh, subdivided
-from epiarc.solving.optimizer import Optimizer
-from epiarc.solving.phases import GUARD, Node, Solved, nodes_of, solve_phases
-from epiarc.solving.repair import mend_breach, mend_flat, mend_signs
-from epiarc.solving.scaling import Scaling
-from epiarc.solving.sketch import law_of
-from epiarc.solving.structure import Structure, rest_mode
-from epiarc.solving.track import Track
+from ...checking.arcs import FREE, LOWER, Mode
+from ...checking.contacts import find_contacts
+from ...checking.multipliers import STATIONARY
+from ...checking.policy import Policy, Stage
+from ...checking.replay import Replay, replay
+from ...checking.verdict import TOLERANCE, Verdict, judge
+from ...errors import SolverError
+from ...modelling.model import Array
+from ...modelling.system import System
+from ..arcs.repair import mend_breach, mend_flat, mend_signs
+from ..arcs.structure import Structure, rest_mode
+from ..exploring.horizon import settling_time
+from ..optimizer import Optimizer
+from ..transcription.collocation import Grid, scaled_states
+from ..transcription.meshes import phase_mesh, subdivided
+from ..transcription.scaling import Scaling
+from ..transcription.sketch import law_of
+from ..transcription.track import Track
+from . import retiming
+from .junction_search import Crossings
+from .phases import GUARD, Node, Solved, nodes_of, solve_phases
 
 _MOST_SOLVES = 40
 _MOST_SPLITS = 8
@@ -122,7 +122,7 @@ class Refiner:
             nodes, solved = self._solve(anchor)
             if solved.vanishing:
                 return nodes, solved
-            self.structure, self.track = moves.retimed(self.structure, nodes, solved.times), solved.track
+            self.structure, self.track = retiming.retimed(self.structure, nodes, solved.times), solved.track
         return self._solve()
 
     def _solve(self, anchor: float = 0.0, *, bare: bool = False) -> tuple[list[Node], Solved]:
@@ -149,9 +149,9 @@ class Refiner:
         self.track, self.close = solved.track, True
         heights = self._heights(solved.track.samples())
         if solved.vanishing and not np.any(heights > 0.9 * GUARD):
-            self._restructure(moves.without_vanishing(before, nodes, solved, self.crossed))
+            self._restructure(retiming.without_vanishing(before, nodes, solved, self.crossed))
             return False
-        self.structure = moves.retimed(before, nodes, solved.times)
+        self.structure = retiming.retimed(before, nodes, solved.times)
         moved, jump = self.crossings.step(self.structure, nodes, solved)
         if jump > 100 * self.optimizer.tolerance:
             self.structure = moved
@@ -161,7 +161,7 @@ class Refiner:
             return False
         if (
             not self.tidied
-            and (tidy := moves.without_slivers(self.structure, system.affine, self.scaling.pace))
+            and (tidy := retiming.without_slivers(self.structure, system.affine, self.scaling.pace))
             != self.structure
         ):
             # Once only: if they are needed after all, the check brings them back.
@@ -169,7 +169,7 @@ class Refiner:
             self._restructure(tidy)
             return False
         touched = self._heights(np.array([touch.time for touch in self.structure.touches]))
-        kept = moves.without_idle_touches(self.structure, touched)
+        kept = retiming.without_idle_touches(self.structure, touched)
         if kept != self.structure:
             self.structure, self.meshes = kept, ()
         return True

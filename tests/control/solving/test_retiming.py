@@ -1,8 +1,8 @@
 import pytest
 
 from epiarc.checking.arcs import FREE, LOWER, UPPER, Mode
-from epiarc.solving.moves import without_slivers
-from epiarc.solving.structure import Structure
+from epiarc.solving.arcs.structure import Structure
+from epiarc.solving.refining.retiming import without_slivers
 
 OFF, ON, SINGULAR, RIDE = Mode((LOWER,)), Mode((UPPER,)), Mode((FREE,)), Mode((FREE,), (0,))
 

@@ -6,12 +6,12 @@ from itertools import groupby
 
 import numpy as np
 
-from epiarc.checking.arcs import FREE, LOWER, UPPER, Mode, holders, runs
-from epiarc.modelling.system import System
-from epiarc.solving.intervals import SAG, TOUCHING, Intervals, bridged
-from epiarc.solving.scaling import Scaling
-from epiarc.solving.sketch import Sketch
-from epiarc.solving.structure import Structure, Touch
+from ...checking.arcs import FREE, LOWER, UPPER, Mode, holders, runs
+from ...modelling.system import System
+from ..transcription.scaling import Scaling
+from ..transcription.sketch import Sketch
+from .intervals import SAG, TOUCHING, Intervals, bridged
+from .structure import Structure, Touch
 
 # A switch or a pulse is blurred over at most this many intervals.
 _BLUR = 2

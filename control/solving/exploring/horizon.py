@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from epiarc.checking.policy import Policy, Stage
-from epiarc.checking.replay import Replay, replay
-from epiarc.errors import SolverError
-from epiarc.modelling.model import Array
-from epiarc.modelling.system import System
-from epiarc.solving.scaling import Scaling
-from epiarc.solving.sketch import Sketch
-from epiarc.solving.structure import Structure
-from epiarc.solving.track import Track
+from ...checking.policy import Policy, Stage
+from ...checking.replay import Replay, replay
+from ...errors import SolverError
+from ...modelling.model import Array
+from ...modelling.system import System
+from ..arcs.structure import Structure
+from ..transcription.scaling import Scaling
+from ..transcription.sketch import Sketch
+from ..transcription.track import Track
 
 
 def settling_time(run: Replay, scaling: Scaling, tolerance: float) -> float:

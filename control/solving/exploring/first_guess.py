@@ -15,12 +15,12 @@ import casadi as ca
 import numpy as np
 from scipy.integrate import odeint
 
-from epiarc.checking.replay import time_scale
-from epiarc.errors import ModelError
-from epiarc.modelling.evaluation import Evaluator, right_hand_side
-from epiarc.modelling.model import Array
-from epiarc.modelling.system import HIGHEST_ORDER, System
-from epiarc.solving.track import Track
+from ...checking.replay import time_scale
+from ...errors import ModelError
+from ...modelling.evaluation import Evaluator, right_hand_side
+from ...modelling.model import Array
+from ...modelling.system import HIGHEST_ORDER, System
+from ..transcription.track import Track
 
 _SAMPLES = 200
 _MOST_STRETCHES = 13

@@ -5,13 +5,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from epiarc.checking.arcs import FREE, LOWER, UPPER, Mode
-from epiarc.checking.conditions import Fault
-from epiarc.checking.contacts import Contacts, Peak
-from epiarc.checking.replay import Replay
-from epiarc.checking.verdict import Verdict
-from epiarc.modelling.model import Array
-from epiarc.solving.structure import Structure, Touch, has_bound, rest_mode
+from ...checking.arcs import FREE, LOWER, UPPER, Mode
+from ...checking.conditions import Fault
+from ...checking.contacts import Contacts, Peak
+from ...checking.replay import Replay
+from ...checking.verdict import Verdict
+from ...modelling.model import Array
+from .structure import Structure, Touch, has_bound, rest_mode
 
 
 def mend_breach(structure: Structure, run: Replay, contacts: Contacts, above: float) -> Structure:

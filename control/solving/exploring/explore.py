@@ -5,20 +5,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epiarc.backends.program import Start
-from epiarc.errors import ModelError, SolverError
-from epiarc.modelling.system import System
-from epiarc.solving.collocation import scaled_states
-from epiarc.solving.dynamic_pass import first_sketch
-from epiarc.solving.feasibility import least_breach
-from epiarc.solving.first_guess import guess_tracks, steady_track
-from epiarc.solving.horizon import lasts
-from epiarc.solving.meshes import first_mesh
-from epiarc.solving.optimizer import Optimizer
-from epiarc.solving.remedies import infeasible
-from epiarc.solving.scaling import Scaling, scaling_from
-from epiarc.solving.sketch import KEPT, PENALTY, Sketch, sketch
-from epiarc.solving.track import Track
+from ...backends.program import Start
+from ...errors import ModelError, SolverError
+from ...modelling.system import System
+from ..infeasibility.least_breach import least_breach
+from ..infeasibility.remedies import infeasible
+from ..optimizer import Optimizer
+from ..transcription.collocation import scaled_states
+from ..transcription.meshes import first_mesh
+from ..transcription.scaling import Scaling, scaling_from
+from ..transcription.sketch import KEPT, PENALTY, Sketch, sketch
+from ..transcription.track import Track
+from .dynamic_pass import first_sketch
+from .first_guess import guess_tracks, steady_track
+from .horizon import lasts
 
 _MOST_EXTENSIONS = 5
 # Sketches whose costs differ by less than this, relatively, cannot be ranked until they are refined.

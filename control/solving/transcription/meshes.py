@@ -6,11 +6,11 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from epiarc.modelling.model import Array
-from epiarc.modelling.system import System
-from epiarc.solving.collocation import scaled_states
-from epiarc.solving.scaling import Scaling
-from epiarc.solving.track import Track
+from ...modelling.model import Array
+from ...modelling.system import System
+from .collocation import scaled_states
+from .scaling import Scaling
+from .track import Track
 
 _FEWEST, _MOST = 50, 250
 _MOST_KNOTS = 400

@@ -7,20 +7,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from epiarc.checking.replay import replay
-from epiarc.modelling.declaration import ChoiceSpec, Declaration, HorizonSpec, ObjectiveSpec, ParameterSpec
-from epiarc.modelling.model import Model
-from epiarc.modelling.system import System
-from epiarc.solving.feasibility import finer
-from epiarc.solving.first_guess import guess_tracks
-from epiarc.solving.horizon import lasts, trimmed
-from epiarc.solving.meshes import first_mesh
-from epiarc.solving.optimizer import Optimizer
-from epiarc.solving.reading import read_structure
-from epiarc.solving.refine import Refiner, Seed, policy_of, track_of
-from epiarc.solving.scaling import Scaling, scaling_from
-from epiarc.solving.sketch import KEPT, PENALTY, Sketch, sketch
-from epiarc.solving.structure import Structure, Touch, rest_mode
+from ...checking.replay import replay
+from ...modelling.declaration import ChoiceSpec, Declaration, HorizonSpec, ObjectiveSpec, ParameterSpec
+from ...modelling.model import Model
+from ...modelling.system import System
+from ..arcs.reading import read_structure
+from ..arcs.structure import Structure, Touch, rest_mode
+from ..exploring.first_guess import guess_tracks
+from ..exploring.horizon import lasts, trimmed
+from ..optimizer import Optimizer
+from ..refining.refine import Refiner, Seed, policy_of, track_of
+from ..transcription.meshes import first_mesh
+from ..transcription.scaling import Scaling, scaling_from
+from ..transcription.sketch import KEPT, PENALTY, Sketch, sketch
+from .least_breach import finer
 
 _MOST_EXTENSIONS = 6
 _MOST_SOLVES = 10

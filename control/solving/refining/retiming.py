@@ -6,9 +6,9 @@ from itertools import product
 
 import numpy as np
 
-from epiarc.modelling.model import Array
-from epiarc.solving.phases import Node, Solved
-from epiarc.solving.structure import Structure, Touch
+from ...modelling.model import Array
+from ..arcs.structure import Structure, Touch
+from .phases import Node, Solved
 
 
 def retimed(structure: Structure, nodes: Sequence[Node], times: Array) -> Structure:

@@ -3,12 +3,12 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from epiarc.checking.arcs import FREE, LOWER, UPPER, Mode, holders, runs
-from epiarc.modelling.model import Array
-from epiarc.modelling.system import HIGHEST_ORDER, System
-from epiarc.solving.scaling import Scaling
-from epiarc.solving.sketch import Sketch
-from epiarc.solving.track import frame, level_bounds
+from ...checking.arcs import FREE, LOWER, UPPER, Mode, holders, runs
+from ...modelling.model import Array
+from ...modelling.system import HIGHEST_ORDER, System
+from ..transcription.scaling import Scaling
+from ..transcription.sketch import Sketch
+from ..transcription.track import frame, level_bounds
 
 # A constraint this close to its bound, relatively, is active; an interior-point method stops just short.
 TOUCHING = 1e-5

@@ -6,11 +6,11 @@ import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 
-from epiarc.checking.replay import time_scale
-from epiarc.modelling.model import Array
-from epiarc.modelling.system import System
-from epiarc.solving.logarithms import Logarithms, lifts
-from epiarc.solving.track import Track, level_bounds
+from ...checking.replay import time_scale
+from ...modelling.model import Array
+from ...modelling.system import System
+from .logarithms import Logarithms, lifts
+from .track import Track, level_bounds
 
 # A compartment that spans more than this ratio solves better in logarithms.
 _WIDE = 5.0

@@ -8,19 +8,19 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from epiarc.backends.program import Indices, Start, Term
-from epiarc.checking.arcs import FREE, LOWER, Mode, holders
-from epiarc.checking.piecewise import basis
-from epiarc.errors import SolverError
-from epiarc.modelling.model import Array
-from epiarc.modelling.system import System
-from epiarc.solving.collocation import Collocation, Grid
-from epiarc.solving.junctions import Continuity, continuity
-from epiarc.solving.optimizer import Optimizer
-from epiarc.solving.scaling import Scaling
-from epiarc.solving.sketch import end_bounds
-from epiarc.solving.structure import Structure, rest_mode
-from epiarc.solving.track import Track, frame, level_bounds
+from ...backends.program import Indices, Start, Term
+from ...checking.arcs import FREE, LOWER, Mode, holders
+from ...checking.piecewise import basis
+from ...errors import SolverError
+from ...modelling.model import Array
+from ...modelling.system import System
+from ..arcs.junctions import Continuity, continuity
+from ..arcs.structure import Structure, rest_mode
+from ..optimizer import Optimizer
+from ..transcription.collocation import Collocation, Grid
+from ..transcription.scaling import Scaling
+from ..transcription.sketch import end_bounds
+from ..transcription.track import Track, frame, level_bounds
 
 DEGREE = 9
 # The structure says which constraints are active. The others are kept only loosely, so that a wrong structure

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epiarc.checking.arcs import FREE, LOWER, UPPER, Mode
-from epiarc.modelling.system import System
+from ...checking.arcs import FREE, LOWER, UPPER, Mode
+from ...modelling.system import System
 
 
 class Touch(NamedTuple):

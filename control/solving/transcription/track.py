@@ -6,11 +6,11 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike, NDArray
 
-from epiarc.checking.piecewise import Piecewise, basis, spread
-from epiarc.checking.replay import time_scale
-from epiarc.modelling.model import Array
-from epiarc.modelling.system import System
-from epiarc.solving.logarithms import Logarithms, lifts
+from ...checking.piecewise import Piecewise, basis, spread
+from ...checking.replay import time_scale
+from ...modelling.model import Array
+from ...modelling.system import System
+from .logarithms import Logarithms, lifts
 
 
 @dataclass(frozen=True)

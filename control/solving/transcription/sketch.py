@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import casadi as ca
 import numpy as np
 
-from epiarc.backends.program import Start
-from epiarc.checking.policy import Law
-from epiarc.modelling.model import Array
-from epiarc.modelling.system import System
-from epiarc.solving.collocation import COST_WEIGHT, Collocation, Grid
-from epiarc.solving.optimizer import Optimizer
-from epiarc.solving.scaling import Scaling
-from epiarc.solving.structure import rest_mode
-from epiarc.solving.track import Track, level_bounds
+from ...backends.program import Start
+from ...checking.policy import Law
+from ...modelling.model import Array
+from ...modelling.system import System
+from ..arcs.structure import rest_mode
+from ..optimizer import Optimizer
+from .collocation import COST_WEIGHT, Collocation, Grid
+from .scaling import Scaling
+from .track import Track, level_bounds
 
 # The price of breaking a constraint by its whole scale, as a multiple of the cost's scale.
 PENALTY = 100.0

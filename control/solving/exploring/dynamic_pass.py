@@ -3,16 +3,16 @@
 import casadi as ca
 import numpy as np
 
-from epiarc.backends.dynamic import DynamicBackend, DynamicOptimum, DynamicProgram
-from epiarc.checking.piecewise import Piecewise, spread
-from epiarc.errors import SolverError
-from epiarc.modelling.model import Array
-from epiarc.modelling.system import System
-from epiarc.solving.collocation import COST_WEIGHT, coordinates, node_data, scaled_states
-from epiarc.solving.optimizer import Optimizer
-from epiarc.solving.scaling import Scaling
-from epiarc.solving.sketch import PENALTY, Sketch, breach_at_start, end_bounds, penalties, sketch
-from epiarc.solving.track import Track, level_bounds
+from ...backends.dynamic import DynamicBackend, DynamicOptimum, DynamicProgram
+from ...checking.piecewise import Piecewise, spread
+from ...errors import SolverError
+from ...modelling.model import Array
+from ...modelling.system import System
+from ..optimizer import Optimizer
+from ..transcription.collocation import COST_WEIGHT, coordinates, node_data, scaled_states
+from ..transcription.scaling import Scaling
+from ..transcription.sketch import PENALTY, Sketch, breach_at_start, end_bounds, penalties, sketch
+from ..transcription.track import Track, level_bounds
 
 
 def first_sketch(

@@ -1,0 +1,1 @@
+"""From a policy on a mesh to a hypothesis about its arcs."""

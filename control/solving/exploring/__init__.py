@@ -1,0 +1,1 @@
+"""From nothing to a feasible policy on a mesh."""

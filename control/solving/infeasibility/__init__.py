@@ -1,0 +1,1 @@
+"""From constraints that give way to their cause and its remedies."""

@@ -1,0 +1,1 @@
+"""From a hypothesis about the arcs to exact switching times."""

@@ -1,0 +1,1 @@
+"""From a system to a sparse program: coordinates, scales, meshes and collocation."""
