@@ -12,9 +12,9 @@ from pathlib import Path
 import numpy as np
 
 from epiarc import advise
-from epiarc.advising.counts import daily_counts
-from epiarc.cli.counts.reader import Layout, read_counts
 from epiarc.cli.values import parse_assignments
+from epiarc.counts.cleaning import daily_counts
+from epiarc.counts.reader import Layout, read_table
 from epiarc.problems import Extended
 
 
@@ -28,7 +28,7 @@ def main() -> None:
     parser.add_argument("--days", type=int, help="use only this many days of the file")
     given = parser.parse_args()
     layout = Layout(parse_assignments(given.column, "--column"), parse_assignments(given.where, "--where"))
-    table = read_counts(given.file, layout)
+    table = read_table(given.file, layout)
     whole = daily_counts(table.frame, given.population, headers=table.headers)
     # Whether a column is a running total is a fact about the file, not about the future.
     totals = {name: how["kind"] == "cumulative" for name, how in whole.reading.items() if name != "active"}

@@ -10,10 +10,10 @@ from datetime import date
 import numpy as np
 
 from epiarc.advising.belief import Belief
-from epiarc.advising.counts import Counts
 from epiarc.advising.decision import decide
 from epiarc.advising.epidemic import Epidemic
 from epiarc.advising.tracker import Tracker
+from epiarc.counts.cleaning import Counts
 from epiarc.problems import Campus
 
 PEOPLE, STEPS = 50_000, 10

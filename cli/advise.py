@@ -16,7 +16,7 @@ from .values import parse_assignments, parse_number
 if TYPE_CHECKING:
     from epiarc.advising.advice import Advice
 
-EXAMPLE = Path(__file__).parent / "counts" / "simulated_campus.csv"
+EXAMPLE = Path(__file__).parent / "simulated_campus.csv"
 EXAMPLE_POPULATION = 50_000
 _DECIMAL_MARKS = {"point": ".", ".": ".", "comma": ",", ",": ","}
 
@@ -78,10 +78,10 @@ def command(
 ) -> None:
     """Estimate the hidden epidemic from daily counts, and say how many tests to run today."""
     from epiarc.advising.adviser import advise_on
-    from epiarc.advising.counts import daily_counts
+    from epiarc.counts.cleaning import daily_counts
+    from epiarc.counts.dates import ORDERS
+    from epiarc.counts.reader import Layout, read_table
 
-    from .counts.dates import ORDERS
-    from .counts.reader import Layout, read_counts
     from .loading import load
 
     path = Path(counts).expanduser() if counts.startswith("~/") else Path(counts)
@@ -104,7 +104,7 @@ def command(
         sheet,
         encoding,
     )
-    table = read_counts(EXAMPLE if simulated else path, layout)
+    table = read_table(EXAMPLE if simulated else path, layout)
     clean = daily_counts(
         table.frame, people, last_day, _kinds(cumulative, daily, dict(table.headers)), table.headers
     )
@@ -125,7 +125,7 @@ def command(
 
 
 def _day(text: str, option: str, order: str | None) -> date:
-    from .counts.dates import readings
+    from epiarc.counts.dates import readings
 
     found = readings(text)
     days = {found[order]} if order in found else set(found.values())
@@ -152,7 +152,7 @@ def _survey(text: str, order: str | None) -> tuple[date, float, float]:
 
 def _kinds(cumulative: list[str] | None, daily: list[str] | None, headers: dict[str, str]) -> dict[str, bool]:
     """Which columns are running totals. Each may be named by what it holds or by its header."""
-    from .counts.headers import same
+    from epiarc.counts.headers import same
 
     kinds: dict[str, bool] = {}
     for names, total in ((cumulative, True), (daily, False)):

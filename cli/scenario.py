@@ -6,13 +6,13 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from epiarc.counts.decoding import read_text
 from epiarc.errors import InputError, suggestion
 from epiarc.files import PathLike
 from epiarc.modelling.expressions import Operand, Table
 from epiarc.modelling.problem import Problem, declaration_of
 from epiarc.problems import LIBRARY
 
-from .decoding import read_text
 from .values import parse_number, parse_population, parse_value
 
 FORMAT = 1

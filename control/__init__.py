@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from .advising import advise
     from .backends.program import Program
     from .backends.protocol import Backend, Optimum
+    from .counts.reader import read_counts
     from .estimation import observability
     from .results.check import check_policy
     from .results.solution import Solution
@@ -49,6 +50,7 @@ _LAZY = {
     "advise": "advising",
     "check_policy": "results.check",
     "observability": "estimation",
+    "read_counts": "counts.reader",
     "simulate": "simulation",
     "solve": "solving.solve",
     "sweep": "sweeping",
@@ -87,6 +89,7 @@ __all__ = [
     "integral",
     "log",
     "observability",
+    "read_counts",
     "simulate",
     "sin",
     "solve",

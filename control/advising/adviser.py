@@ -8,16 +8,17 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
+from ..counts.cleaning import Counts, daily_counts
 from ..errors import InputError
 from ..kernels.census import LARGEST_POPULATION, whole_number
 from ..modelling.model import Array
 from ..modelling.problem import Problem
-from .advice import Advice, Forecast, Interval, SerologyGain
+from .advice import Advice
 from .belief import Belief
 from .contradictions import contradictions
-from .counts import Counts, daily_counts
 from .decision import decide
 from .epidemic import Epidemic
+from .findings import Forecast, Interval, SerologyGain
 from .forecast import future_positives
 from .history import as_frame, follow
 from .serology import baseline_precision, checked_surveys
@@ -53,7 +54,13 @@ def advise(
     accepted chance of going over its cap.
     """
     population = whole_number("population", population, 1, LARGEST_POPULATION)
-    clean = daily_counts(counts, population, until, cumulative)
+    clean = daily_counts(
+        counts,
+        population,
+        until,
+        cumulative,
+        counts.attrs.get("headers") if isinstance(counts, pd.DataFrame) else None,
+    )
     return advise_on(clean, problem, population, serosurveys, risk, unknown)
 
 
@@ -79,7 +86,7 @@ def advise_on(
     decision = decide(tracker, central, risk)
     ahead = future_positives(tracker, belief.members[::2], belief.vectors[::2], _OUTLOOK_DAYS, random)
     low, median, high = np.quantile(ahead[:, :7].sum(axis=1), [0.05, 0.5, 0.95])
-    a = epidemic.anatomy
+    a = epidemic.structure
 
     def share(compartments: list[int]) -> Interval:
         found = _interval(
@@ -94,7 +101,7 @@ def advise_on(
     estimate = {epidemic.names[k]: share([k]) for k in a.compartments}
     estimate[unknown] = _interval(central[:, -1], widened[:, -1])
     reproduction = epidemic.reproduction(central[:, :-1], central[:, -1], tracker.weekly[-1])
-    gain, blind = _blind_spot(tracker, belief, central, widened)
+    gain, unobservable = _unobservable_immunity(tracker, belief, central, widened)
     pattern = np.exp(history.mean[-1, tracker.bank.slots.weekdays])
     frame = as_frame(tracker, history)
     bound = frame["cap"].iloc[-1]
@@ -121,7 +128,7 @@ def advise_on(
         warnings=(
             *decision.warnings,
             *contradictions(tracker, history),
-            *blind,
+            *unobservable,
             *history.warnings,
             *counts.warnings,
         ),
@@ -143,14 +150,14 @@ def _interval(central: Array, widened: Array) -> Interval:
     return Interval(mean, min(low, mean), max(high, mean))
 
 
-def _blind_spot(
+def _unobservable_immunity(
     tracker: Tracker, belief: Belief, central: Array, widened: Array
 ) -> tuple[SerologyGain | None, list[str]]:
     """If the counts leave the susceptible share open, a warning, and what serology would gain."""
     epidemic = tracker.epidemic
 
     def widths(draws: Array) -> list[float]:
-        both = [draws[:, epidemic.anatomy.susceptible].sum(axis=1) / epidemic.whole, draws[:, -1]]
+        both = [draws[:, epidemic.structure.susceptible].sum(axis=1) / epidemic.whole, draws[:, -1]]
         return np.ptp(np.quantile(both, [0.025, 0.975], axis=1), axis=0).tolist()  # type: ignore[no-any-return]
 
     slot = tracker.bank.slots.immunity
@@ -176,7 +183,7 @@ def _blind_spot(
 
 
 def _assumptions(epidemic: Epidemic) -> str:
-    a, flows = epidemic.anatomy, epidemic.model.equations.stoichiometry
+    a, flows = epidemic.structure, epidemic.model.equations.stoichiometry
     slopes = epidemic.linearised(epidemic.initial, 1.0, epidemic.conditions(*np.zeros((3, 1)))[0])[1]
     infectious = slopes[np.ix_(a.infections, a.active)].any()
     waning = (flows[a.susceptible] > 0)[:, (flows[a.immune + a.recovered + a.infected] < 0).any(axis=0)].any()

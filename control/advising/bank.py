@@ -4,8 +4,8 @@ from itertools import product
 
 import numpy as np
 
+from ..counts.cleaning import Counts
 from ..modelling.model import Array
-from .counts import Counts
 from .epidemic import Epidemic
 
 # How the logarithm of transmission moves in a day: the size of its random step, and the share of the way that
@@ -14,11 +14,11 @@ from .epidemic import Epidemic
 REGIMES = ((0.005, 0.0), (0.02, 0.0), (0.06, 0.02), (0.12, 0.05), (0.25, 0.12))
 # The scatter of the logarithm of a day's report. A further share of it lingers for some days.
 NOISES = (0.0, 0.05, 0.12, 0.3, 0.7)
-_LAPSE_SHARE, _LAPSE_DAYS = 0.7, 5.0
+_BIAS_SHARE, _BIAS_DAYS = 0.7, 5.0
 # How fast old evidence about the noise fades: habits of reporting change over months.
 MEMORY_DAYS = 100.0
-# The chance of a freak report, and the variance of its logarithm.
-_FREAK_CHANCE, FREAK_VARIANCE = 0.04, 1.0
+# The chance of an outlier, and the variance of its logarithm.
+_OUTLIER_CHANCE, OUTLIER_VARIANCE = 0.04, 1.0
 # The scatter of habits beforehand, and the share of it by which they change in a day.
 _WEEKDAY, _ELASTICITY, _HABIT_DRIFT = 0.3, 0.5, 0.08
 
@@ -26,13 +26,13 @@ _WEEKDAY, _ELASTICITY, _HABIT_DRIFT = 0.3, 0.5, 0.08
 class Slots:
     """After a point of the epidemic come the day's expected counts and what distorts their reports.
 
-    `immunity` is the share that was immune at the start, beyond what was assumed. `lapse` is a passing excess
+    `immunity` is the share that was immune at the start, beyond what was assumed. `bias` is a passing excess
     of reports, `elasticity` how much more they follow the number of tests than the model says, and `weekdays`
     the pattern from Monday to Sunday.
     """
 
     def __init__(self, first: int):
-        self.positives, self.serology, self.immunity, self.lapse, self.elasticity = range(first, first + 5)
+        self.positives, self.serology, self.immunity, self.bias, self.elasticity = range(first, first + 5)
         self.size = first + 12
         self.weekdays = slice(first + 5, self.size)
 
@@ -40,32 +40,34 @@ class Slots:
 class Bank:
     """One entry in each array for each hypothesis.
 
-    From day to day a vector is multiplied by `persistence` and gains the variances `renewal`. `doubt` holds
-    the variances of all but the epidemic's states before any count is seen.
+    From day to day a vector is multiplied by `persistence` and gains `process_variance`. `prior_variance` is
+    that of all but the epidemic's states before any count is seen.
     """
 
     def __init__(self, epidemic: Epidemic):
         self.slots = slots = Slots(epidemic.size)
         self.drift, self.pull, self.noise = np.array([(*r, noise) for r, noise in product(REGIMES, NOISES)]).T
         noisy = self.noise > 0
-        self.freak_chance = np.where(noisy, _FREAK_CHANCE, _FREAK_CHANCE / 40)
+        self.outlier_chance = np.where(noisy, _OUTLIER_CHANCE, _OUTLIER_CHANCE / 40)
         # Exact reports are as likely beforehand as all levels of noise together.
         self.log_prior = np.log(np.where(noisy, 1, len(NOISES) - 1))
         self.persistence = np.ones(slots.size)
-        self.persistence[slots.lapse] = np.exp(-1 / _LAPSE_DAYS)
-        self.doubt = np.zeros((len(self.noise), slots.size))
-        self.doubt[:, slots.lapse] = (_LAPSE_SHARE * self.noise) ** 2
-        self.doubt[:, slots.elasticity] = noisy * _ELASTICITY**2
-        self.doubt[:, slots.weekdays] = noisy[:, None] * _WEEKDAY**2
-        self.renewal = self.doubt * _HABIT_DRIFT**2
-        self.renewal[:, slots.lapse] = self.doubt[:, slots.lapse] * (1 - self.persistence[slots.lapse] ** 2)
-        self.renewal[:, epidemic.contact] = self.drift**2
+        self.persistence[slots.bias] = np.exp(-1 / _BIAS_DAYS)
+        self.prior_variance = np.zeros((len(self.noise), slots.size))
+        self.prior_variance[:, slots.bias] = (_BIAS_SHARE * self.noise) ** 2
+        self.prior_variance[:, slots.elasticity] = noisy * _ELASTICITY**2
+        self.prior_variance[:, slots.weekdays] = noisy[:, None] * _WEEKDAY**2
+        self.process_variance = self.prior_variance * _HABIT_DRIFT**2
+        self.process_variance[:, slots.bias] = self.prior_variance[:, slots.bias] * (
+            1 - self.persistence[slots.bias] ** 2
+        )
+        self.process_variance[:, epidemic.contact] = self.drift**2
 
     def __len__(self) -> int:
         return len(self.noise)
 
     def distortion(self, vectors: Array, weekday: int, week: Array) -> tuple[Array, Array]:
-        """The logarithm of reported over true positives, and its derivatives by the slots from `lapse` on.
+        """The logarithm of reported over true positives, and its derivatives by the slots from `bias` on.
 
         `week` is a row of `weeks`. The pattern moves reports between days and leaves the week's total alone.
         """
@@ -77,7 +79,7 @@ class Bank:
         slopes[:, 2:] = -shares / total[:, None]
         slopes[:, 2 + weekday] += 1
         slopes[:, 1] = slopes[:, 2:] @ volumes
-        return vectors[:, slots.lapse] + pattern[:, weekday] - np.log(total), slopes
+        return vectors[:, slots.bias] + pattern[:, weekday] - np.log(total), slopes
 
 
 def weeks(counts: Counts, detection: Array) -> Array:

@@ -48,7 +48,7 @@ class Belief:
 
     def _natural(self, vectors: Array, anywhere: bool = False) -> Array:
         epidemic = self._tracker.epidemic
-        a, contact = epidemic.anatomy, np.exp(vectors[:, epidemic.contact])
+        a, contact = epidemic.structure, np.exp(vectors[:, epidemic.contact])
         x = epidemic.states(vectors)
         x[:, epidemic.others] = np.maximum(x[:, epidemic.others], 0)
         x[:, a.infected] = np.minimum(x[:, a.infected], 0.8 * epidemic.whole / len(a.infected))

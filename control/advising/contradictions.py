@@ -20,7 +20,7 @@ def contradictions(tracker: Tracker, history: History) -> list[str]:
 
 def _targeted_testing(tracker: Tracker, history: History) -> Iterator[str]:
     epidemic, counts, signs = tracker.epidemic, tracker.counts, []
-    a, slot = epidemic.anatomy, tracker.bank.slots.elasticity
+    a, slot = epidemic.structure, tracker.bank.slots.elasticity
     elasticity = history.mean[-_RECENT_DAYS:, slot].mean()
     if abs(elasticity) > max(0.25, 2 * np.sqrt(history.variance[-_RECENT_DAYS:, slot].mean())):
         signs.append(
@@ -66,7 +66,7 @@ def _exhaustion(tracker: Tracker, _: History) -> Iterator[str]:
 
 
 def _discharges(tracker: Tracker, history: History) -> Iterator[str]:
-    epidemic, counts, a = tracker.epidemic, tracker.counts, tracker.epidemic.anatomy
+    epidemic, counts, a = tracker.epidemic, tracker.counts, tracker.epidemic.structure
     name = "active" if "active" in counts.columns else "recovered"
     known = np.flatnonzero(~np.isnan(counts[name]))
     known = known[known >= known.max(initial=0) - _RECENT_DAYS]
@@ -94,13 +94,13 @@ def _discharges(tracker: Tracker, history: History) -> Iterator[str]:
 def _serology(tracker: Tracker, _: History) -> Iterator[str]:
     counts = tracker.counts
     tested = (
-        tracker.epidemic.anatomy.baseline is not None
-        and tracker.conditions[:, 3 + tracker.epidemic.anatomy.baseline].any()
+        tracker.epidemic.structure.baseline is not None
+        and tracker.conditions[:, 3 + tracker.epidemic.structure.baseline].any()
     )
     if np.nansum(counts["serology_positives"]) > 0 and not tested:
         lack = (
             "the problem has no serology"
-            if tracker.epidemic.anatomy.baseline is None
+            if tracker.epidemic.structure.baseline is None
             else "no serology tests are given"
         )
         yield f"The serology positives were not used, because {lack}."
@@ -120,13 +120,13 @@ def _serology(tracker: Tracker, _: History) -> Iterator[str]:
 def _surprises(tracker: Tracker, history: History) -> Iterator[str]:
     counts = tracker.counts
     # Little is expected of the first week, so nothing in it is a surprise.
-    freaks = (history.freak > 0.95) & (np.arange(len(counts)) >= 7)
-    if freaks.any():
+    outliers = (history.outlier > 0.95) & (np.arange(len(counts)) >= 7)
+    if outliers.any():
         yield (
-            f"The positives of {counts.list_days(freaks)} are far from what the days before led to expect, "
+            f"The positives of {counts.list_days(outliers)} are far from what the days before led to expect, "
             "and were given less weight."
         )
-    if freaks[-3:].any():
+    if outliers[-3:].any():
         yield (
             "One of those days is among the last three. If its count is right, the epidemic has changed by "
             "more than the estimate shows."

@@ -15,7 +15,7 @@ from ..kernels.census import Census
 from ..modelling.evaluation import Evaluator
 from ..modelling.model import Array, compile_problem
 from ..modelling.problem import Problem
-from .anatomy import anatomy_of
+from .structure import structure_of
 
 # Floors, in people: an infection can always come in from outside, and a count is never expected to be zero.
 FEWEST_INFECTED, FEWEST_POSITIVES = 0.2, 0.01
@@ -31,7 +31,7 @@ class Epidemic:
 
     def __init__(self, problem: Problem, population: int, unknown: str, fastest_testing: float):
         declared = compile_problem(problem)
-        self.anatomy = a = anatomy_of(declared, unknown)
+        self.structure = a = structure_of(declared, unknown)
         self.usual_rate = declared.value(("name", unknown))
         if not self.usual_rate > 0:
             raise InputError(f"{unknown} is where the estimate starts, so it must be above zero.")
@@ -60,9 +60,9 @@ class Epidemic:
     def conditions(self, days: Array, tests: Array, serology_tests: Array) -> Array:
         """One row for each day. Numbers of serology tests that are NaN stay as declared."""
         constants = self.model.constants(days)
-        if self.anatomy.baseline is not None:
+        if self.structure.baseline is not None:
             declared = np.isnan(serology_tests)
-            constants[:, self.anatomy.baseline] = np.where(
+            constants[:, self.structure.baseline] = np.where(
                 declared, self.usual_baseline, serology_tests / self.population
             )
         return np.column_stack([days, tests / self.population, np.ones(len(days)), constants])
@@ -70,15 +70,15 @@ class Epidemic:
     def states(self, points: Array) -> Array:
         """The model's own states."""
         x: Array = points[..., : self.contact].copy()
-        x[..., self.anatomy.infected] = np.exp(x[..., self.anatomy.infected])
+        x[..., self.structure.infected] = np.exp(x[..., self.structure.infected])
         x[..., self.main] -= x[..., self.others].sum(axis=-1)
         return x
 
     def point(self, states: Array, rate: float) -> Array:
         """The point of some states and a transmission rate."""
-        point: Array = np.r_[states, math.log(rate * states[self.anatomy.susceptible].sum())]
-        point[self.main] = states[self.anatomy.compartments].sum()
-        point[self.anatomy.infected] = np.log(states[self.anatomy.infected])
+        point: Array = np.r_[states, math.log(rate * states[self.structure.susceptible].sum())]
+        point[self.main] = states[self.structure.compartments].sum()
+        point[self.structure.infected] = np.log(states[self.structure.infected])
         return point
 
     def linearised(self, states: Array, rate: Array | float, conditions: Array) -> list[Array]:
@@ -88,12 +88,12 @@ class Epidemic:
         inputs = np.empty((*rows, n + conditions.shape[-1] - 1))
         inputs[..., 0], inputs[..., 1 : n + 1] = conditions[..., 0], states
         inputs[..., n + 1], inputs[..., n + 2 :] = conditions[..., 1], conditions[..., 3:]
-        inputs[..., n + 2 + self.anatomy.transmission] = rate
+        inputs[..., n + 2 + self.structure.transmission] = rate
         return self._slopes(inputs)
 
     def reproduction(self, states: Array, rate: Array | float, conditions: Array) -> Array:
         """The number that each case infects: the spectral radius of the next-generation matrix."""
-        a = self.anatomy
+        a = self.structure
         slopes, flows = self.linearised(states, rate, conditions)
         entries = self.model.equations.stoichiometry[np.ix_(a.infected, a.infections)]
         new = entries @ flows[..., a.infections, :][..., a.infected]
@@ -104,12 +104,14 @@ class Epidemic:
     def detection(self, conditions: Array) -> Array:
         """The rates at which the undetected compartments turn into positives, added up."""
         flows = self.linearised(self.initial, 0.0, conditions)[1]
-        rates: Array = flows[..., self.anatomy.positives, :][..., self.anatomy.infected].sum(axis=(-1, -2))
+        rates: Array = flows[..., self.structure.positives, :][..., self.structure.infected].sum(
+            axis=(-1, -2)
+        )
         return rates
 
     def balance(self, conditions: Array) -> Array:
         """The `contact` at which each case infects one other."""
-        contact = self.usual_rate * self.initial[self.anatomy.susceptible].sum()
+        contact = self.usual_rate * self.initial[self.structure.susceptible].sum()
         balanced: Array = np.log(contact / self.reproduction(self.initial, self.usual_rate, conditions))
         return balanced
 
@@ -123,7 +125,7 @@ class Epidemic:
 
     def serology_sensitivity(self) -> Array:
         """The chance that a serology test of someone in each compartment is positive."""
-        a = self.anatomy
+        a = self.structure
         chances = np.zeros(len(self.names))
         chances[a.immune + a.recovered] = 1
         if a.baseline is not None and a.serology_positives and a.immune:
@@ -136,7 +138,7 @@ class Epidemic:
         return chances
 
     def _compile(self, fastest_testing: float) -> None:
-        a, e = self.anatomy, self.model.equations
+        a, e = self.structure, self.model.equations
         n = len(self.names)
         point, conditions = ca.SX.sym("point", self.size), ca.SX.sym("conditions", 3 + e.p.numel())
         x = ca.SX(point[:n])

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from ..counts.cleaning import weekly_mean
 from ..modelling.model import Array
-from .bank import FREAK_VARIANCE
-from .counts import weekly_mean
+from .bank import OUTLIER_VARIANCE
 from .tracker import Tracker
 
 # Where transmission is restless, a trend is as often reversed as continued. Forecasts do better for leaning
@@ -26,7 +26,7 @@ def future_positives(
     )
     weekdays = (counts.start.weekday() + end + np.arange(days)) % 7
     effort = np.exp(_change_in_testing(counts["tests"][:end]) * random.standard_normal(draws).clip(-2, 2))
-    noise, renewal = bank.noise[members], np.sqrt(bank.renewal[members])
+    noise, step_size = bank.noise[members], np.sqrt(bank.process_variance[members])
     pull, means = bank.pull[members], np.empty((draws, days))
     for day in range(days):
         vectors = vectors.clip(tracker.lowest, tracker.highest)
@@ -36,9 +36,11 @@ def future_positives(
         after, chance = epidemic.advance(inputs)
         vectors[:, : n + 2] = (after + chance @ random.standard_normal((draws, chance.shape[2], 1)))[..., 0]
         vectors[:, epidemic.contact] += pull * (tracker.balance[end - 1] - vectors[:, epidemic.contact])
-        vectors = vectors * bank.persistence + renewal * random.standard_normal(vectors.shape)
-        freak = random.random(draws) < bank.freak_chance[members]
-        scatter = np.sqrt(noise**2 + FREAK_VARIANCE * freak) * random.standard_normal(draws) - noise**2 / 2
+        vectors = vectors * bank.persistence + step_size * random.standard_normal(vectors.shape)
+        outlier = random.random(draws) < bank.outlier_chance[members]
+        scatter = (
+            np.sqrt(noise**2 + OUTLIER_VARIANCE * outlier) * random.standard_normal(draws) - noise**2 / 2
+        )
         level = vectors[:, n] + bank.distortion(vectors, weekdays[day], tracker.weeks[end - 1])[0] + scatter
         means[:, day] = np.exp(np.fmin(level, np.log(epidemic.population)))
     means[:, counts.closed[same_weekday]] = 0

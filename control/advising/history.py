@@ -19,7 +19,7 @@ class History:
     mean: Array
     variance: Array
     expected: Array
-    freak: Array
+    outlier: Array
     warnings: list[str]
 
 
@@ -27,7 +27,7 @@ def follow(tracker: Tracker, surveys: Sequence[Survey]) -> History:
     """Take the tracker to the last day."""
     counts = tracker.counts
     mean, variance = np.empty((2, len(counts), tracker.mean.shape[1]))
-    expected, freak = np.empty((2, len(counts)))
+    expected, outlier = np.empty((2, len(counts)))
     last, pending = counts.day(len(counts) - 1), list(surveys)
     warnings = [
         f"The serosurvey of {s.day} comes after {last}, and was left out." for s in surveys if s.day > last
@@ -45,14 +45,14 @@ def follow(tracker: Tracker, surveys: Sequence[Survey]) -> History:
         variance[day] = tracker.weights @ (
             tracker.covariance.diagonal(0, 1, 2) + (tracker.mean - mean[day]) ** 2
         )
-        expected[day], freak[day] = tracker.expected, tracker.freak
+        expected[day], outlier[day] = tracker.expected, tracker.outlier
     _take_recovered(tracker, counts["recovered"][-1])
-    return History(mean, variance.clip(0), expected, freak, warnings)
+    return History(mean, variance.clip(0), expected, outlier, warnings)
 
 
 def _take_recovered(tracker: Tracker, reported: float) -> None:
     """Replace the filter's own tally of detected recoveries by the reported one."""
-    a, scale = tracker.epidemic.anatomy, tracker.epidemic.scale
+    a, scale = tracker.epidemic.structure, tracker.epidemic.scale
     if not (a.recovered and a.immune) or tracker.exhausted is not None or np.isnan(reported):
         return
     tally = tracker.weights @ tracker.mean[:, a.recovered].sum(axis=1) * scale
@@ -68,7 +68,7 @@ def _take_recovered(tracker: Tracker, reported: float) -> None:
 def as_frame(tracker: Tracker, history: History) -> pd.DataFrame:
     """The cleaned counts and, in people with 95% intervals, what was known at the end of each day."""
     epidemic, counts = tracker.epidemic, tracker.counts
-    infected, contact = epidemic.anatomy.infected, epidemic.contact
+    infected, contact = epidemic.structure.infected, epidemic.contact
     columns = dict(counts.columns) | {"expected_positives": history.expected}
     for suffix, z in (("", 0.0), ("_low", -WIDTH), ("_high", WIDTH)):
         logarithms = history.mean + z * np.sqrt(history.variance)

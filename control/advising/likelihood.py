@@ -4,16 +4,16 @@ import numpy as np
 from scipy.special import wrightomega
 
 from ..modelling.model import Array
-from .bank import FREAK_VARIANCE
+from .bank import OUTLIER_VARIANCE
 
-_EXTRA = np.array([[0.0], [FREAK_VARIANCE]])
+_EXTRA = np.array([[0.0], [OUTLIER_VARIANCE]])
 
 
-def weigh_count(count: float, mean: Array, variance: Array, freak_chance: Array) -> tuple[Array, ...]:
+def weigh_count(count: float, mean: Array, variance: Array, outlier_chance: Array) -> tuple[Array, ...]:
     """A Poisson count whose mean is log-normal, and now and then far more scattered, by Laplace's method.
 
     Returns the logarithm of the count's probability but for its factorial, the first derivative and minus
-    the second derivative of that by `mean`, and the chance that the count is a freak. A quantity whose
+    the second derivative of that by `mean`, and the chance that the count is an outlier. A quantity whose
     covariance with the logarithm is c moves by c times the first, and loses c squared times the second.
     """
     v = variance + _EXTRA
@@ -22,7 +22,7 @@ def weigh_count(count: float, mean: Array, variance: Array, freak_chance: Array)
     mode = np.log(omega / v)
     shift = mode - mean
     fit = count * mode - omega / v - shift**2 / (2 * v) - np.log1p(omega) / 2
-    fit += np.log([1 - freak_chance, freak_chance])
+    fit += np.log([1 - outlier_chance, outlier_chance])
     # The mean lies below the mode, which matters for counts near zero.
     slope = shift / v - omega / (2 * (1 + omega) ** 2)
     curvature = omega / (v * (1 + omega))

@@ -4,27 +4,29 @@ from datetime import timedelta
 from typing import TYPE_CHECKING
 
 from ..modelling import trees
-from ..modelling.problem import Problem, declaration_of
-from .advice import Advice, Interval
+from ..modelling.problem import declaration_of
 from .decision import OUT_OF_REACH
+from .findings import Findings, Interval
 from .wording import people, percent
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from ..plots.page import Page
 
 _HEADER = ("", "Estimate", "95% interval")
 
 
-def report_text(advice: Advice, problem: Problem, unknown: str) -> str:
+def report_text(advice: Findings) -> str:
     """All but the warnings."""
-    rows = [_HEADER, *_estimates(advice, unknown)]
+    rows = [_HEADER, *_estimates(advice)]
     first, second = (max(len(row[k]) for row in rows) for k in (0, 1))
     table = "\n".join(f"  {name:{first}}   {mean:>{second}}   {span}" for name, mean, span in rows)
     closing = f"{_reading(advice)} {_noise(advice)}"
     return "\n\n".join(
         [
             f"{_headline(advice)} {_level(advice)}",
-            _limits(advice, problem),
+            _limits(advice),
             table,
             _forecast(advice),
             closing,
@@ -33,17 +35,17 @@ def report_text(advice: Advice, problem: Problem, unknown: str) -> str:
     )
 
 
-def report_page(advice: Advice, problem: Problem, unknown: str) -> "Page":
+def report_page(advice: Findings, figure: "Figure") -> "Page":
     """The whole report."""
     from ..plots.page import Page
 
     page = Page(f"Testing advice for {advice.date + timedelta(days=1)}")
     page.paragraph(_headline(advice), "lead")
-    page.paragraph(f"{_level(advice)} {_limits(advice, problem)}")
+    page.paragraph(f"{_level(advice)} {_limits(advice)}")
     if cautions := [warning for warning in advice.warnings if not warning.startswith(OUT_OF_REACH)]:
         page.paragraph(cautions[0] + (" More cautions follow below." if cautions[1:] else ""), "warning")
     page.heading("Where the epidemic stands")
-    page.table(_HEADER, _estimates(advice, unknown), align="<>>")
+    page.table(_HEADER, _estimates(advice), align="<>>")
     page.paragraph(
         "The reproduction number is how many people each case infects, with testing as in the last week. "
         "Above 1, the epidemic grows.",
@@ -51,7 +53,7 @@ def report_page(advice: Advice, problem: Problem, unknown: str) -> "Page":
     )
     page.paragraph(_forecast(advice))
     page.figure(
-        advice.plot(),
+        figure,
         "Positives with their forecast, infections against the cap, the reproduction number, and tests. Each "
         "day's estimate uses only the counts up to that day.",
     )
@@ -62,18 +64,18 @@ def report_page(advice: Advice, problem: Problem, unknown: str) -> "Page":
         page.bullets(cautions[1:])
     page.heading("Counts and parameters")
     page.paragraph(f"{_reading(advice)} {_noise(advice)}")
-    d = declaration_of(problem)
+    d = declaration_of(advice._problem)
     shown = [
         (p.name, f"{p.value:.4g}" if isinstance(p.value, float) else trees.show(p.value), p.description)
         for p in d.parameters
-        if p.name != unknown
+        if p.name != advice._unknown
     ]
     page.table(("Parameter", "Value", "Meaning"), shown, align="<><")
     page.paragraph(f"Made with epiarc, from the problem {d.name}.", "small")
     return page
 
 
-def _headline(advice: Advice) -> str:
+def _headline(advice: Findings) -> str:
     day, risk = advice.date + timedelta(days=1), f"{100 * advice.risk:g}%"
     cap, (now, bound) = advice._cap, advice.history[["capped", "cap"]].iloc[-1]
     if advice.cap_held and advice._strained:
@@ -105,8 +107,8 @@ def _headline(advice: Advice) -> str:
     )
 
 
-def _limits(advice: Advice, problem: Problem) -> str:
-    d, values = declaration_of(problem), problem.parameters
+def _limits(advice: Findings) -> str:
+    d, values = declaration_of(advice._problem), advice._problem.parameters
 
     def source(formulas: list[trees.Tree]) -> str:
         names = [name for name in values if any(name in trees.names(formula) for formula in formulas)]
@@ -122,7 +124,7 @@ def _limits(advice: Advice, problem: Problem) -> str:
     )
 
 
-def _level(advice: Advice) -> str:
+def _level(advice: Findings) -> str:
     if advice.tests_to_hold_level is None:
         return "Testing alone cannot keep infections from growing."
     if advice.tests_to_hold_level == 0:
@@ -133,8 +135,8 @@ def _level(advice: Advice) -> str:
     )
 
 
-def _estimates(advice: Advice, unknown: str) -> list[tuple[str, str, str]]:
-    n, u = advice.population, advice.undetected
+def _estimates(advice: Findings) -> list[tuple[str, str, str]]:
+    n, u, unknown = advice.population, advice.undetected, advice._unknown
     rows = [
         ("Undetected infections", Interval(u.mean * n, u.low * n, u.high * n), people),
         ("Susceptible share", advice.susceptible, percent),
@@ -144,7 +146,7 @@ def _estimates(advice: Advice, unknown: str) -> list[tuple[str, str, str]]:
     return [(name, show(x.mean), f"{show(x.low)} to {show(x.high)}") for name, x, show in rows]
 
 
-def _forecast(advice: Advice) -> str:
+def _forecast(advice: Findings) -> str:
     forecast, last = advice.forecast, advice.history["positives"].iloc[-7:]
     before = f" The last 7 days had {last.sum():,.0f}." if last.count() == 7 else ""
     return (
@@ -153,7 +155,7 @@ def _forecast(advice: Advice) -> str:
     )
 
 
-def _reading(advice: Advice) -> str:
+def _reading(advice: Findings) -> str:
     kinds = {"daily": "daily counts", "cumulative": "a running total", "level": "the number on each day"}
     columns = []
     for name, how in advice.reading.items():
@@ -166,7 +168,7 @@ def _reading(advice: Advice) -> str:
     )
 
 
-def _noise(advice: Advice) -> str:
+def _noise(advice: Findings) -> str:
     pattern = advice.weekday_pattern
     low, high = min(pattern, key=pattern.__getitem__), max(pattern, key=pattern.__getitem__)
     noise = f"about {advice.reporting_noise:.0%}" if advice.reporting_noise >= 0.05 else "less than 5%"

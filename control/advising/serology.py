@@ -7,8 +7,8 @@ from datetime import date
 from numbers import Real
 from typing import Any
 
+from ..counts.frames import as_day
 from ..errors import InputError
-from .frames import as_day
 from .tracker import Tracker
 from .wording import percent
 
@@ -68,5 +68,5 @@ def see_survey(tracker: Tracker, survey: Survey) -> list[str]:
 
 def baseline_precision(tracker: Tracker, tests: float) -> float:
     """One over the variance of an immune share of a half, as measured by this many random tests."""
-    sensitivity = float(tracker.epidemic.serology_sensitivity()[tracker.epidemic.anatomy.immune].max())
+    sensitivity = float(tracker.epidemic.serology_sensitivity()[tracker.epidemic.structure.immune].max())
     return tests * sensitivity / 0.5

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from ..counts.cleaning import Counts
 from ..modelling.model import Array
 from .bank import Bank
-from .counts import Counts
 from .epidemic import FEWEST_INFECTED, Epidemic
 
 # Standard deviations: of the logarithms of infections and of transmission, and of the share already immune.
@@ -15,11 +15,11 @@ _INFECTED, _CONTACT, _IMMUNITY = 1.5, 0.5, 0.3
 
 def first_belief(epidemic: Epidemic, bank: Bank, counts: Counts, conditions: Array) -> tuple[Array, Array]:
     """The mean and covariance under each hypothesis."""
-    a, slots = epidemic.anatomy, bank.slots
+    a, slots = epidemic.structure, bank.slots
     x, unsure = _first_states(epidemic, counts, conditions)
     mean = np.zeros((len(bank), slots.size))
     mean[:, : epidemic.size] = epidemic.point(x, epidemic.usual_rate)
-    variance = bank.doubt.copy()
+    variance = bank.prior_variance.copy()
     variance[:, epidemic.contact] = _CONTACT**2
     variance[:, : epidemic.contact] = unsure**2
     variance[:, a.infected] = 0.3**2
@@ -36,7 +36,7 @@ def first_belief(epidemic: Epidemic, bank: Bank, counts: Counts, conditions: Arr
 
 def _toward_immunity(epidemic: Epidemic, states: Array, size: int) -> Array:
     """The change in a vector if the whole population went from susceptible to immune, undetected."""
-    a = epidemic.anatomy
+    a = epidemic.structure
     change = np.zeros(size)
     change[a.susceptible] = -epidemic.whole * states[a.susceptible] / states[a.susceptible].sum()
     change[epidemic.main] = 0
@@ -46,7 +46,7 @@ def _toward_immunity(epidemic: Epidemic, states: Array, size: int) -> Array:
 
 def _first_states(epidemic: Epidemic, counts: Counts, conditions: Array) -> tuple[Array, Array]:
     """States that would give the first reports, and the standard deviations of those that are guesses."""
-    a, scale = epidemic.anatomy, epidemic.scale
+    a, scale = epidemic.structure, epidemic.scale
     x, unsure = epidemic.initial.copy(), np.zeros(len(epidemic.initial))
     first = np.flatnonzero(~np.isnan(counts["positives"]))[:3]
     slopes, flows = epidemic.linearised(x, epidemic.usual_rate, conditions[first].mean(axis=0))

@@ -8,10 +8,10 @@ from functools import lru_cache
 
 import numpy as np
 
+from ..counts.cleaning import Counts, weekly_mean
 from ..modelling.model import Array
 from ..modelling.problem import Problem
 from .bank import MEMORY_DAYS, Bank, weeks
-from .counts import Counts, weekly_mean
 from .epidemic import FEWEST_INFECTED, FEWEST_SUSCEPTIBLE, Epidemic
 from .likelihood import weigh_count
 from .start import first_belief
@@ -21,17 +21,17 @@ MOST_TRANSMISSION = 5.0
 # Once immunity has proved not to last, the susceptibles are held here, midway through what is possible.
 HELD_SUSCEPTIBLE = 0.5
 # No trend is followed through a longer gap than this.
-_BLIND_DAYS = 21
+_UNOBSERVED_DAYS = 21
 # A hypothesis falls no further behind the best than this, in log-likelihood, so that it can come back.
 _FURTHEST_BEHIND = 40.0
-_ROUGH_VARIANCE = 0.3**2
+_IMPUTED_VARIANCE = 0.3**2
 
 
 class Tracker:
     """`mean`, `covariance` and `weights` have a row for each hypothesis, and hold at the end of `day`.
 
     `exhausted` is the day on which the counts ran the model out of susceptibles, if they did. `expected` and
-    `freak` are the positives foreseen for that day, and the chance that its report was a freak.
+    `outlier` are the positives foreseen for that day, and the chance that its report was an outlier.
     """
 
     def __init__(self, epidemic: Epidemic, counts: Counts):
@@ -47,36 +47,36 @@ class Tracker:
         self.mean, self.covariance = first_belief(epidemic, self.bank, counts, self.conditions)
         self.day = -1
         self.exhausted: int | None = None
-        self.expected, self.freak = math.nan, 0.0
+        self.expected, self.outlier = math.nan, 0.0
         self.weights = np.full(len(self.bank), 1 / len(self.bank))
         self.serology_scatter, self.serology_bias = 1.0, 0.0
         self._score = np.zeros(len(self.bank))
-        self._blind = 0
+        self._unobserved = 0
         self._positives, self._serology, self._active = (
             counts[name] for name in ("positives", "serology_positives", "active")
         )
         self.weeks = weeks(counts, epidemic.detection(self.conditions))
         self._fading = np.outer(self.bank.persistence, self.bank.persistence)
-        self._renewal = self.bank.renewal[:, :, None] * np.eye(self.bank.slots.size)
+        self._process_noise = self.bank.process_variance[:, :, None] * np.eye(self.bank.slots.size)
         self.lowest, self.highest, self._widest = _limits(epidemic, self.bank)
 
     def step(self) -> None:
         """Take in the next row."""
         self.day = day = self.day + 1
         weekday = (self.counts.start.weekday() + day) % 7
-        self._blind = self._blind + 1 if math.isnan(self._positives[day]) else 0
+        self._unobserved = self._unobserved + 1 if math.isnan(self._positives[day]) else 0
         removal = self._predict(self.conditions[day])
         self._see_positives(self._positives[day], weekday, removal[..., 0])
         if not math.isnan(self._serology[day]):
             self._see_serology(self._serology[day], removal[..., 1])
         if not math.isnan(self._active[day]):
-            a = self.epidemic.anatomy
+            a = self.epidemic.structure
             self.pin(a.active, self._active[day], a.recovered or a.immune)
         self._keep_feasible()
 
     def problem_now(self) -> Problem:
         """The problem with serology as in the last week."""
-        problem, baseline = self.epidemic.problem, self.epidemic.anatomy.baseline
+        problem, baseline = self.epidemic.problem, self.epidemic.structure.baseline
         if baseline is None:
             return problem
         return problem.replace(
@@ -90,8 +90,8 @@ class Tracker:
         inputs[:, :n], inputs[:, n:] = self.mean[:, :n], conditions
         inputs[:, n + 2] = self.exhausted is None
         after, chance, jacobian, removal = self.epidemic.advance_linearly(inputs)
-        if self._blind > _BLIND_DAYS:
-            after[:, self.epidemic.anatomy.infected, 0] = self.mean[:, self.epidemic.anatomy.infected]
+        if self._unobserved > _UNOBSERVED_DAYS:
+            after[:, self.epidemic.structure.infected, 0] = self.mean[:, self.epidemic.structure.infected]
         contact = self.epidemic.contact
         after[:, contact, 0] += bank.pull * (self.balance[self.day] - after[:, contact, 0])
         jacobian[:, contact, contact] -= bank.pull
@@ -102,7 +102,7 @@ class Tracker:
         covariance[:, :, : n + 2] = covariance[:, :, :n] @ jacobian.transpose(0, 2, 1)
         covariance[:, : n + 2, : n + 2] += chance @ chance.transpose(0, 2, 1)
         covariance *= self._fading
-        covariance += self._renewal
+        covariance += self._process_noise
         return removal
 
     def _see_positives(self, count: float, weekday: int, removal: Array) -> None:
@@ -110,20 +110,20 @@ class Tracker:
         bank, slots = self.bank, self.bank.slots
         distortion, slopes = bank.distortion(self.mean, weekday, self.weeks[self.day])
         centre = self.mean[:, slots.positives] + distortion - bank.noise**2 / 2
-        self.expected, self.freak = math.exp(self.weights @ centre), 0.0
+        self.expected, self.outlier = math.exp(self.weights @ centre), 0.0
         if math.isnan(count) or self.counts.closed[self.day]:
             return
         shared = (
-            self.covariance[:, slots.positives] + (slopes[:, None] @ self.covariance[:, slots.lapse :])[:, 0]
+            self.covariance[:, slots.positives] + (slopes[:, None] @ self.covariance[:, slots.bias :])[:, 0]
         )
-        variance = shared[:, slots.positives] + (shared[:, slots.lapse :] * slopes).sum(axis=1)
-        variance += bank.noise**2 + 1e-9 + _ROUGH_VARIANCE * self.counts.rough[self.day]
-        fit, slope, curvature, freak = weigh_count(count, centre, variance, bank.freak_chance)
+        variance = shared[:, slots.positives] + (shared[:, slots.bias :] * slopes).sum(axis=1)
+        variance += bank.noise**2 + 1e-9 + _IMPUTED_VARIANCE * self.counts.imputed[self.day]
+        fit, slope, curvature, outlier = weigh_count(count, centre, variance, bank.outlier_chance)
         # Those found by chance beyond the expected have also left the undetected.
         true_share = np.exp(np.minimum(self.mean[:, slots.positives] - centre - slope * variance, 0))
         shared[:, : slots.immunity] += removal * true_share[:, None]
         self._update(shared, slope, curvature)
-        self.freak = float(self.weights @ freak)
+        self.outlier = float(self.weights @ outlier)
         self._score = self._score * (1 - 1 / MEMORY_DAYS) + fit
         self._score = np.maximum(self._score - self._score.max(), -_FURTHEST_BEHIND)
         weights = np.exp(self._score + bank.log_prior)
@@ -153,7 +153,7 @@ class Tracker:
         x = epidemic.states(self.mean)
         slopes = np.zeros_like(self.mean)
         slopes[:, : len(loadings)] = loadings
-        slopes[:, epidemic.anatomy.infected] *= x[:, epidemic.anatomy.infected]
+        slopes[:, epidemic.structure.infected] *= x[:, epidemic.structure.infected]
         shared = (slopes[:, None] @ self.covariance)[:, 0]
         spread = (shared * slopes).sum(axis=1)
         self._update(shared, (share - x @ loadings) / (spread + variance), 1 / (spread + variance))
@@ -174,7 +174,7 @@ class Tracker:
         self.covariance -= shared[:, :, None] * (shared * curvature[:, None])[:, None]
 
     def _keep_feasible(self) -> None:
-        epidemic, a, mean = self.epidemic, self.epidemic.anatomy, self.mean
+        epidemic, a, mean = self.epidemic, self.epidemic.structure, self.mean
         np.minimum(np.maximum(mean, self.lowest, out=mean), self.highest, out=mean)
         excess = self.covariance.diagonal(0, 1, 2) / self._widest
         if excess.max() > 1:
@@ -204,13 +204,13 @@ class Tracker:
 
 def _limits(epidemic: Epidemic, bank: Bank) -> Array:
     """For each slot, the least and the most that its mean may be, and the most that its variance may be."""
-    infected, usual = epidemic.anatomy.infected, math.log(epidemic.usual_rate * epidemic.whole)
+    infected, usual = epidemic.structure.infected, math.log(epidemic.usual_rate * epidemic.whole)
     limits = np.tile([-np.inf, np.inf, np.inf], (bank.slots.size, 1))
     limits[epidemic.others, 0] = 0
     most = 0.6 * epidemic.whole / len(infected)
     limits[infected] = math.log(FEWEST_INFECTED / epidemic.scale), math.log(most), 4
     limits[epidemic.contact] = usual - 7, usual + 2, 1
-    limits[bank.slots.lapse :, :2] = -6, 6
+    limits[bank.slots.bias :, :2] = -6, 6
     return limits.T
 
 

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 from scipy.special import gammaln
 
-from epiarc.advising.bank import FREAK_VARIANCE
+from epiarc.advising.bank import OUTLIER_VARIANCE
 from epiarc.advising.likelihood import weigh_count
 
 
@@ -13,11 +13,11 @@ from epiarc.advising.likelihood import weigh_count
 )
 def test_against_quadrature(count, expected, variance):
     grid = np.linspace(-14, 14, 400_001)
-    parts = [stats.norm.pdf(grid, np.log(expected), np.sqrt(variance + v)) for v in (0, FREAK_VARIANCE)]
+    parts = [stats.norm.pdf(grid, np.log(expected), np.sqrt(variance + v)) for v in (0, OUTLIER_VARIANCE)]
     joint = np.array([0.96 * parts[0], 0.04 * parts[1]]) * stats.poisson.pmf(count, np.exp(grid))
     # The slope of the log-probability by the prior mean, which is the posterior mean of the prior's own
     # slope.
-    pull = (grid - np.log(expected)) / np.array([[variance], [variance + FREAK_VARIANCE]])
+    pull = (grid - np.log(expected)) / np.array([[variance], [variance + OUTLIER_VARIANCE]])
     slope = (joint * pull).sum() / joint.sum()
 
     found = np.ravel(weigh_count(count, np.log([expected]), np.array([variance]), np.array([0.04])))

@@ -24,20 +24,20 @@ class Counts:
     """People on each day from `start`. Tests are always known; any other count is NaN where it is not.
 
     `recovered` is a running total and `active` a level, both at the end of the day. `earlier` is the number
-    of infections found before the start. On `rough` days the tests or positives were filled in.
+    of infections found before the start. On `imputed` days the tests or positives were filled in.
     On `closed` days nothing is tested or reported, and cases that come forward are reported on other days.
     """
 
     start: date
     columns: Mapping[str, Array]
     earlier: float
-    rough: Mask
+    imputed: Mask
     closed: Mask
     reading: Mapping[str, Mapping[str, str]]
     warnings: tuple[str, ...]
 
     def __len__(self) -> int:
-        return len(self.rough)
+        return len(self.imputed)
 
     def __getitem__(self, name: str) -> Array:
         return self.columns[name] if name in self.columns else np.full(len(self), np.nan)
@@ -86,11 +86,11 @@ def daily_counts(
     report("Gaps", absent, "there are no counts for {days}")
     for name, values in columns.items():
         report(name, np.isnan(values) & ~absent, "no value on {days}")
-    clean, earlier, rough, closed = _repaired(columns, totals, report)
+    clean, earlier, imputed, closed = _repaired(columns, totals, report)
     _check_plausible(clean, totals, population, start)
     kinds = {name: "cumulative" if total else "daily" for name, total in totals.items()}
     reading = {name: {"column": names[name], "kind": kinds.get(name, "level")} for name in columns}
-    return Counts(start, clean, earlier, rough, closed, reading, tuple(warnings))
+    return Counts(start, clean, earlier, imputed, closed, reading, tuple(warnings))
 
 
 def _reported_days(
@@ -130,7 +130,7 @@ def _repaired(
     columns: Mapping[str, Array], totals: Mapping[str, bool], report: Callable[[str, Mask, str], None]
 ) -> tuple[dict[str, Array], float, Mask, Mask]:
     clean, earlier = {}, 0.0
-    rough = np.zeros(len(columns["tests"]), dtype=bool)
+    imputed = np.zeros(len(columns["tests"]), dtype=bool)
     for name, values in columns.items():
         tell = partial(report, name)
         if name == "active":
@@ -154,7 +154,7 @@ def _repaired(
             )
             clean[name] = daily.counts
             earlier += daily.earlier if name.endswith("positives") else 0
-            rough |= daily.spread & (name in REQUIRED)
+            imputed |= daily.spread & (name in REQUIRED)
     for name in [name for name in clean if name.endswith("positives")]:
         tests = name.replace("positives", "tests")
         high = {each: corrections.spikes(clean[each]) for each in (name, tests) if each in clean}
@@ -173,9 +173,9 @@ def _repaired(
     for name in [name for name in clean if name.endswith("tests")]:
         if np.isnan(clean[name]).all():
             raise InputError(f"No day has a usable number of {name}.")
-        rough |= np.isnan(clean[name]) & (name in REQUIRED)
+        imputed |= np.isnan(clean[name]) & (name in REQUIRED)
         clean[name] = corrections.filled(clean[name])
-    return clean, earlier, rough, closed
+    return clean, earlier, imputed, closed
 
 
 def _raised(counts: Array) -> Mask:

@@ -5,7 +5,7 @@ from datetime import date, timedelta
 from hypothesis import given
 from hypothesis import strategies as st
 
-from epiarc.cli.counts import dates, numbers
+from epiarc.counts import dates, numbers
 
 
 @given(

@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from epiarc.advising.frames import COLUMNS, MOST_DAYS, REQUIRED
-from epiarc.errors import InputError
-
+from ..errors import InputError
+from ..files import PathLike
 from . import dates, headers, numbers
 from .choice import choose_column, refuse_abandoned
+from .frames import COLUMNS, MOST_DAYS, REQUIRED
 from .rows import Row, Sheet, open_sheet
 from .selection import MOST_ROWS, column_named, refuse_several_groups, selected_rows
 
@@ -41,7 +41,23 @@ class Table:
     warnings: tuple[str, ...]
 
 
-def read_counts(path: Path, layout: Layout) -> Table:
+def read_counts(
+    path: PathLike,
+    *,
+    columns: Mapping[str, str] | None = None,
+    where: Mapping[str, str] | None = None,
+    dates: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+) -> pd.DataFrame:
+    """The counts in a CSV file or workbook, as the DataFrame that `advise` takes."""
+    table = read_table(Path(path), Layout(columns or {}, where or {}, dates, decimal, sheet, encoding))
+    table.frame.attrs = {"headers": table.headers, "warnings": table.warnings}
+    return table.frame
+
+
+def read_table(path: Path, layout: Layout) -> Table:
     """The dated counts in a CSV file or workbook, as they stand: not yet sorted, differenced or repaired."""
     given = headers.checked_roles(layout.columns)
     words = [*given.values(), *layout.where, *layout.where.values()]

@@ -4,10 +4,9 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 from datetime import date
 
-from epiarc.advising.frames import MOST_DAYS, is_long
-from epiarc.errors import InputError, suggestion
-
+from ..errors import InputError, suggestion
 from . import headers
+from .frames import MOST_DAYS, is_long
 from .rows import Cell, Row, Sheet
 
 MOST_ROWS = 2 * MOST_DAYS

@@ -12,9 +12,8 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
-from epiarc.errors import InputError, suggestion
-
-from ..decoding import decode, read_bytes
+from ..errors import InputError, suggestion
+from .decoding import decode, read_bytes
 
 LARGEST_FILE = 100_000_000
 MOST_COLUMNS = 2_000
@@ -46,7 +45,7 @@ def open_sheet(path: Path, score: Score, sheet: str | None, encoding: str | None
         raise InputError(f"{path} is an old or password-protected workbook. Save it as .xlsx or CSV.")
     if sheet is not None:
         raise InputError(f"--sheet is for workbooks, but {path} is text.")
-    return _from_text(decode(data, str(path), encoding, words).text, path, score)
+    return _from_text(decode(data, str(path), encoding, words), path, score)
 
 
 def _from_text(text: str, path: Path, score: Score) -> Sheet:

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 
-from epiarc.errors import InputError, suggestion
+from ..errors import InputError, suggestion
 
 DATE_PARTS = ("year", "month", "day")
 

@@ -7,8 +7,7 @@ from collections.abc import Sequence
 from datetime import date, timedelta
 from itertools import pairwise
 
-from epiarc.errors import InputError
-
+from ..errors import InputError
 from .rows import Cell
 
 ORDERS = ("dmy", "mdy", "ymd")

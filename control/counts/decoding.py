@@ -3,11 +3,10 @@
 import codecs
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
 from pathlib import Path
 
-from epiarc.errors import InputError
-from epiarc.files import PathLike
+from ..errors import InputError
+from ..files import PathLike
 
 # UTF-32 comes first because its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -24,15 +23,6 @@ _CODE_PAGES = (
 _BINARY = re.compile("[\x00-\x08\x0e-\x19]")
 
 
-@dataclass(frozen=True)
-class Decoded:
-    """Text whose lines end in a line feed. `guessed` means that letters beyond ASCII may be wrong."""
-
-    text: str
-    encoding: str
-    guessed: bool = False
-
-
 def read_bytes(path: PathLike, limit: int) -> bytes:
     """The content of a file or pipe, of which no more than `limit` bytes are ever read."""
     try:
@@ -47,19 +37,19 @@ def read_bytes(path: PathLike, limit: int) -> bytes:
 
 def read_text(path: PathLike, limit: int) -> str:
     """The text of a file of at most `limit` bytes."""
-    return decode(read_bytes(path, limit), str(path)).text
+    return decode(read_bytes(path, limit), str(path))
 
 
-def decode(data: bytes, name: str, encoding: str | None = None, expected: Iterable[str] = ()) -> Decoded:
+def decode(data: bytes, name: str, encoding: str | None = None, expected: Iterable[str] = ()) -> str:
     """Decode by the given encoding, a byte-order mark, UTF-8 or a Windows code page, in that order.
 
     Nothing in a file tells code pages apart, so the first that spells the `expected` words is taken.
     """
     encoding = encoding or _marked(data)
     if encoding:
-        return Decoded(_tidy(_strictly(data, encoding, name), name), encoding)
+        return _tidy(_strictly(data, encoding, name), name)
     try:
-        return Decoded(_tidy(data.decode("utf-8"), name), "utf-8")
+        return _tidy(data.decode("utf-8"), name)
     except UnicodeDecodeError:
         pass
     words = [word.casefold() for word in expected if not word.isascii()]
@@ -67,8 +57,8 @@ def decode(data: bytes, name: str, encoding: str | None = None, expected: Iterab
         text = data.decode(page, errors="replace")
         folded = text.casefold()
         if all(word in folded for word in words):
-            return Decoded(_tidy(text, name), page)
-    return Decoded(_tidy(data.decode("cp1252", errors="replace"), name), "cp1252", guessed=True)
+            return _tidy(text, name)
+    return _tidy(data.decode("cp1252", errors="replace"), name)
 
 
 def _marked(data: bytes) -> str | None:

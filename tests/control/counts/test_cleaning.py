@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from epiarc import InputError
-from epiarc.advising.counts import daily_counts
+from epiarc.counts.cleaning import daily_counts
 
 PEOPLE = 10**6
 

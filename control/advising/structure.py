@@ -10,7 +10,7 @@ from ..simulation.counts import roles
 
 
 @dataclass(frozen=True)
-class Anatomy:
+class Structure:
     """Places among the parameters, flows and states of a model.
 
     `infected` are the undetected compartments that are infectious or lead to one that is, and `immune` the
@@ -30,8 +30,8 @@ class Anatomy:
     recovered: list[int]
 
 
-def anatomy_of(model: Model, transmission: str) -> Anatomy:
-    """The anatomy of a testing problem, or an error that says what it lacks."""
+def structure_of(model: Model, transmission: str) -> Structure:
+    """The structure of a testing problem, or an error that says what it lacks."""
     d, equations = model.declaration, model.equations
     parameters = [p.name for p in d.parameters]
     if transmission not in parameters:
@@ -77,7 +77,7 @@ def anatomy_of(model: Model, transmission: str) -> Anatomy:
         )
     serology = d.named().get("serology_tests")
     baseline = next((k for k, name in enumerate(parameters) if serology == ("name", name)), None)
-    return Anatomy(
+    return Structure(
         transmission=parameters.index(transmission),
         baseline=baseline,
         infections=infections,

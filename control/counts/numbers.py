@@ -5,8 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-from epiarc.errors import InputError
-
+from ..errors import InputError
 from .rows import Cell
 
 _MISSING = {

@@ -1,7 +1,7 @@
 import pytest
 
 from epiarc import InputError
-from epiarc.cli.decoding import decode, read_text
+from epiarc.counts.decoding import decode, read_text
 
 TEXT = "région,tests\nÎle-de-France,12\n"
 
@@ -12,13 +12,12 @@ TEXT = "région,tests\nÎle-de-France,12\n"
 )
 def test_any_way_of_saving_gives_the_same_text(encoding, ending):
     decoded = decode(TEXT.replace("\n", ending).encode(encoding), "file")
-    assert decoded.text == TEXT
-    assert decoded.guessed == (encoding == "cp1252")
+    assert decoded == TEXT
 
 
 @pytest.mark.parametrize(("word", "page"), [("Łódź", "cp1250"), ("Москва", "cp1251"), ("東京", "cp932")])
 def test_an_expected_word_settles_the_code_page(word, page):
-    assert decode(f"a,{word}\n".encode(page), "file", expected=[word.upper()]).text == f"a,{word}\n"
+    assert decode(f"a,{word}\n".encode(page), "file", expected=[word.upper()]) == f"a,{word}\n"
 
 
 @pytest.mark.parametrize(

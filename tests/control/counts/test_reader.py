@@ -10,8 +10,8 @@ import pytest
 from openpyxl import Workbook
 
 from epiarc import InputError
-from epiarc.cli.counts import rows, selection
-from epiarc.cli.counts.reader import Layout, read_counts
+from epiarc.counts import rows, selection
+from epiarc.counts.reader import Layout, read_table
 
 DAYS = [date(2021, 2, 20) + timedelta(k) for k in range(20)]
 TESTS = [950 + 137 * (k * 7 % 11) for k in range(20)]
@@ -44,7 +44,7 @@ def read(tmp_path):
         else:
             content = text(content) if isinstance(content, list) else content
             path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_counts(path, Layout(**layout))
+        return read_table(path, Layout(**layout))
 
     return save_and_read
 

@@ -5,9 +5,8 @@ from datetime import date
 
 import numpy as np
 
-from epiarc.errors import InputError
-from epiarc.modelling.model import Array
-
+from ..errors import InputError
+from ..modelling.model import Array
 from . import headers, numbers
 from .rows import Row
 

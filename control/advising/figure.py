@@ -1,0 +1,91 @@
+"""The figure of a piece of advice."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+from numpy.typing import NDArray
+
+from ..plots.style import BLACK, BLUE, GREEN, GREY, VERMILION, new_figure
+
+# Arrays by name, with the days under `date`.
+Columns = Mapping[str, NDArray[Any]]
+
+_DAYS_SHOWN = 183
+
+
+def plot_advice(history: Columns, outlook: Columns, tests_today: int) -> Figure:
+    """Four panels over the last half year. `outlook` has the daily forecast."""
+    past = {name: values[-_DAYS_SHOWN:] for name, values in history.items()}
+    days, ahead = past["date"], outlook["date"]
+    with new_figure(8.5, 9.5) as figure:
+        positives, infections, reproduction, tests = figure.subplots(
+            4, sharex=True, height_ratios=[3, 3, 2, 2]
+        )
+        positives.plot(days, past["positives"], ".", color=GREY, markersize=4, label="reported")
+        positives.plot(
+            days,
+            pd.Series(past["positives"]).rolling(7, center=True, min_periods=4).mean(),
+            color=BLACK,
+            label="7-day mean",
+        )
+        _band(
+            positives,
+            ahead,
+            outlook["median"],
+            outlook["low"],
+            outlook["high"],
+            VERMILION,
+            "forecast, 90% interval",
+        )
+        _finish(
+            positives,
+            "Positives a day",
+            1.6 * max(np.nanmax(np.r_[0, past["positives"]]), outlook["median"].max()),
+        )
+
+        _band(infections, *_estimate(past, "undetected"), BLUE, "undetected, 95% interval")
+        if np.abs(past["capped"] - past["undetected"]).max() > 0.01 * past["undetected"].max():
+            infections.plot(days, past["capped"], color=GREEN, label="all that count toward the cap")
+        # A cap far above would flatten everything else.
+        if past["cap"].min() < 5 * past["capped"].max():
+            infections.plot(days, past["cap"], "--", color=BLACK, linewidth=1.2, label="cap")
+        _finish(infections, "People infected", max(5 * past["capped"].max(), 1))
+
+        _band(reproduction, *_estimate(past, "reproduction_number"), BLUE, None)
+        reproduction.axhline(1, color=BLACK, linestyle="--", linewidth=1.2)
+        _finish(
+            reproduction, "Reproduction number, 95% interval", max(1.3 * past["reproduction_number"].max(), 2)
+        )
+
+        tests.fill_between(days, past["tests"], step="mid", color=GREY, alpha=0.5, linewidth=0, label="done")
+        advised = f"advised: {tests_today:,}"
+        tests.plot(ahead[:1], [tests_today], "D", color=VERMILION, clip_on=False, label=advised)
+        _finish(tests, "Molecular tests a day", float("inf"))
+        locator: Any = AutoDateLocator()  # type: ignore[no-untyped-call]
+        tests.xaxis.set_major_locator(locator)
+        tests.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+    return figure
+
+
+def _estimate(past: Columns, name: str) -> tuple[Any, Any, Any, Any]:
+    return past["date"], past[name], past[f"{name}_low"], past[f"{name}_high"]
+
+
+def _band(axes: Axes, days: Any, middle: Any, low: Any, high: Any, colour: str, label: str | None) -> None:
+    axes.fill_between(days, low, high, color=colour, alpha=0.2, linewidth=0)
+    axes.plot(days, middle, color=colour, label=label)
+
+
+def _finish(axes: Axes, title: str, highest: float) -> None:
+    axes.set_title(title)
+    axes.set_ylim(0, max(min(axes.get_ylim()[1], highest), 1))
+    axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, borderaxespad=0.1, columnspacing=1.2)

@@ -1,0 +1,68 @@
+"""The data of a piece of advice, from which its text and its page are written."""
+
+import datetime
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from ..modelling.problem import Problem
+
+
+@dataclass(frozen=True)
+class Interval:
+    """An estimate with its 95% interval."""
+
+    mean: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """The positives of the next 7 days, with their 90% interval."""
+
+    median: int
+    low: int
+    high: int
+
+
+@dataclass(frozen=True)
+class SerologyGain:
+    """How wide the intervals of the susceptible share and of transmission would be after a baseline."""
+
+    tests_per_day: int
+    days: int
+    susceptible_width: float
+    transmission_width: float
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """The members of `Advice`, which describes them."""
+
+    date: datetime.date
+    population: int
+    tests_today: int
+    cap_held: bool
+    capacity: int
+    capacity_needed: int | None
+    tests_to_hold_level: int | None
+    risk: float
+    estimate: Mapping[str, Interval]
+    undetected: Interval
+    susceptible: Interval
+    reproduction_number: Interval
+    forecast: Forecast
+    reporting_noise: float
+    weekday_pattern: Mapping[str, float]
+    serology_gain: SerologyGain | None
+    reading: Mapping[str, Mapping[str, str]]
+    assumptions: str
+    warnings: tuple[str, ...]
+    history: pd.DataFrame = field(repr=False)
+    _outlook: pd.DataFrame = field(repr=False)
+    _problem: Problem = field(repr=False)
+    _cap: str = field(repr=False)
+    _strained: bool = field(repr=False)
+    _unknown: str = field(repr=False)
