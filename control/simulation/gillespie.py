@@ -18,8 +18,8 @@ MOST_EVENTS = 200_000_000
 
 _TEMPLATE = """\
 import math
-from ..kernels.cache import kernel
-from ..kernels.random import uniform
+from epiarc.kernels.cache import kernel
+from epiarc.kernels.random import uniform
 
 @kernel
 def gillespie(shared, rows, flows, streams, width, steps):
