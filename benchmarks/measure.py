@@ -23,7 +23,7 @@ POINTS, DAYS = 9, 2.0
 
 def epiarc_job(backend: str, groups: int, values: dict[str, float]) -> Callable[[], Any]:
     from epiarc import solve
-    from epiarc.backends.protocol import resolve
+    from epiarc.backends.registry import resolve
     from epiarc.problems import Extended, age_structured
     from epiarc.validation import solve_analytic
 

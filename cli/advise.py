@@ -166,7 +166,7 @@ def _kinds(cumulative: list[str] | None, daily: list[str] | None, headers: dict[
 
 
 def _save(advice: "Advice", folder: Path) -> None:
-    from epiarc.plots.style import save_figure
+    from epiarc.drawing.style import save_figure
     from epiarc.tables import write_csv
 
     advice.save_report(folder / "report.html")

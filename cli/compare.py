@@ -49,8 +49,8 @@ def command(
 
 
 def _save(comparison: "Comparison", folder: Path) -> list[Path]:
+    from epiarc.drawing.style import save_figure
     from epiarc.files import write_text
-    from epiarc.plots.style import save_figure
 
     paths = [folder / "comparison.txt", folder / "comparison.png"]
     write_text(paths[0], f"{comparison}\n")

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from epiarc.checking.arcs import Arc
 from epiarc.modelling import trees
+from epiarc.modelling.arc import Arc
 from epiarc.modelling.declaration import ChoiceSpec, Declaration
 from epiarc.modelling.expressions import from_tree, integral
 from epiarc.modelling.problem import declaration_of
+from epiarc.results.outcome import time_span
 from epiarc.results.solution import Solution
 
 from .output import print_table, say
@@ -67,7 +68,7 @@ def _print_control(solution: Solution, control: ChoiceSpec, population: int | No
     stretches = [(key, list(arcs)) for key, arcs in groupby(solution.arcs, role)]
     for (kind, held), arcs in stretches[:_MOST_ROWS]:
         start, end = arcs[0].start, arcs[-1].end
-        until = end if math.isfinite(end) else max(solution._span(), start + 1)
+        until = end if math.isfinite(end) else max(time_span(solution), start + 1)
         rates = solution.sample(control.name, start + (until - start) * np.linspace(1e-9, 1 - 1e-9, 101))
         course = _course(rates, control, solution)
         action = {
@@ -89,7 +90,7 @@ def _print_control(solution: Solution, control: ChoiceSpec, population: int | No
 
 def _course(rates: Any, control: ChoiceSpec, solution: Solution) -> list[float]:
     """The first and last values and, between them, any extreme that lies beyond both."""
-    size = np.abs(solution.sample(control.name, np.linspace(0, solution._span(), 50))).max()
+    size = np.abs(solution.sample(control.name, np.linspace(0, time_span(solution), 50))).max()
     size = max(size, np.abs(rates).max())
     rates = np.where(np.abs(rates) < 1e-7 * size, 0.0, rates)
     if np.ptp(rates) <= 1e-6 * size:
@@ -119,7 +120,7 @@ def _findings(solution: Solution, d: Declaration, population: int | None) -> Ite
         return
     for control in d.controls:
         if counted(control):
-            end = solution.horizon if math.isfinite(solution.horizon) else solution._span()
+            end = solution.horizon if math.isfinite(solution.horizon) else time_span(solution)
             total = float(solution.sample(integral(from_tree(("name", control.name))), end))
             yield f"Total to day {end:.0f}: {amount(round(total, 12), counted(control), population)}."
     if d.objective:

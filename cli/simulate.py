@@ -125,7 +125,7 @@ def _guesses(texts: list[str]) -> dict[str, float | None]:
 
 
 def _print(ensemble: "Ensemble", costs: dict[str, Any] | None) -> None:
-    d, census = declaration_of(ensemble.problem), ensemble._experiment.world.census
+    d, population = declaration_of(ensemble.problem), ensemble._experiment.world.population
     output.say(
         f"{d.name} under {ensemble.policy}: {ensemble.runs:,} runs of {ensemble.days:,} days, "
         f"{ensemble.population:,} people, by {_METHODS[ensemble.method]}.\n"
@@ -142,16 +142,16 @@ def _print(ensemble: "Ensemble", costs: dict[str, Any] | None) -> None:
     ):
         lines["Objective"] = f"{figure(ensemble.cost)}, the mean of {d.objective.name}"
     if ensemble.peak_median is not None and ensemble.peak_p95 is not None:
-        cap = census.caps[0]
+        cap = population.caps[0]
         lines["Cap held"] = f"in {ensemble.held:.1%} of the runs"
         lines["Peak" if cap.sign > 0 else "Trough"] = (
             f"of {trees.show(cap.quantity)}: median {figure(ensemble.peak_median)}{' people' * cap.people}, "
             f"95% of runs {'up' if cap.sign > 0 else 'down'} to {figure(ensemble.peak_p95)}"
         )
     if ensemble.coverage is not None:
-        watched = ", ".join(census.names[k] for k in census.watched())
+        watched = ", ".join(population.names[k] for k in population.watched())
         lines["Filter"] = f"its 95% intervals held {watched} on {ensemble.coverage:.1%} of active days"
-    for name in (name for name in ensemble.errors if name not in census.names):
+    for name in (name for name in ensemble.errors if name not in population.names):
         lines[name] = f"estimated to within {figure(ensemble.errors[name], 2)} on average"
     if ensemble.details:
         lines["Policy"] = ", ".join(f"{key} {figure(value)}" for key, value in ensemble.details.items())
@@ -197,8 +197,8 @@ def _curve(
     flat = [row | (row.get("costs") or {}) | {name: value} for row, value in zip(rows, values, strict=True)]
     saved: list[Path] = []
     if out := arguments["out"]:
-        from epiarc.plots.ensemble import plot_costs
-        from epiarc.plots.style import save_figure
+        from epiarc.drawing.style import save_figure
+        from epiarc.simulation.figures import plot_costs
         from epiarc.tables import write_csv
 
         header = [name, "status", "tests_per_person", "cost", "held", "peak_median", "peak_p95", "coverage"]

@@ -98,7 +98,7 @@ def _against_constant(solution: "Solution", days: float | None) -> dict[str, Any
 def _save(solution: "Solution", population: int | None, folder: Path) -> list[Path]:
     import numpy as np
 
-    from epiarc.plots.style import save_figure
+    from epiarc.drawing.style import save_figure
     from epiarc.tables import write_csv
 
     frame = solution.to_frame()

@@ -11,12 +11,12 @@ from collections.abc import Collection, Iterable
 from typing import Any
 
 from epiarc.errors import InputError, suggestion
+from epiarc.limits import LARGEST_POPULATION
 from epiarc.modelling import expressions, trees
 from epiarc.modelling.expressions import Operand, Table
 
 LONGEST_TEXT = 10_000
 DEEPEST_FORMULA = 50
-LARGEST_POPULATION = 10**10
 MOST_VALUES = 100_000
 
 _OPERATORS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}

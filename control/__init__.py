@@ -11,6 +11,7 @@ from .errors import (
     ModelError,
     SolverError,
 )
+from .modelling.arc import Arc
 from .modelling.expressions import Table, cos, exp, integral, log, sin, sqrt, t
 from .modelling.members import (
     Always,
@@ -59,6 +60,7 @@ _LAZY = {
 __all__ = [
     "Always",
     "ApproximateWarning",
+    "Arc",
     "AtEnd",
     "Backend",
     "Compartment",

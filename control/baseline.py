@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 
+from .arrays import Array
 from .checking.contacts import find_contacts
 from .checking.policy import Policy, Stage
 from .checking.replay import replay, time_scale
 from .errors import InfeasibleError, InputError, SolverError
 from .modelling.declaration import ChoiceSpec, ConstraintSpec, Declaration, ObjectiveSpec
-from .modelling.model import Array, Model
+from .modelling.model import Model
 from .modelling.problem import Problem, declaration_of, from_declaration
 from .modelling.system import System
 

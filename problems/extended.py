@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from epiarc import Always, Compartment, Control, Flow, Minimize, Parameter, Problem, integral
 
 if TYPE_CHECKING:
-    from epiarc.checking.arcs import Arc
+    from epiarc.modelling.arc import Arc
 
 
 class Extended(Problem):

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from epiarc import InputError, Table
-from epiarc.modelling.model import Array
+from epiarc.arrays import Array
 from epiarc.modelling.problem import declaration_of
 from epiarc.modelling.rules import value_at
 

@@ -11,6 +11,7 @@ from epiarc.errors import InputError
 from epiarc.files import PathLike
 from epiarc.modelling import trees
 from epiarc.modelling.problem import declaration_of
+from epiarc.results.outcome import time_span
 from epiarc.results.solution import Solution
 
 
@@ -115,7 +116,7 @@ def _moved_controls(solution: Solution, reference: Solution, slack: float) -> It
     fractions = np.linspace(0.05, 0.95, 10)
 
     def inside(one: Solution) -> list[float]:
-        ends = [arc.end if math.isfinite(arc.end) else arc.start + reference._span() for arc in one.arcs]
+        ends = [arc.end if math.isfinite(arc.end) else arc.start + time_span(reference) for arc in one.arcs]
         return [
             a.start + f * (end - a.start) for a, end in zip(one.arcs, ends, strict=True) for f in fractions
         ]

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
-from epiarc.backends.protocol import Backend, resolve
+from epiarc.backends.protocol import Backend
+from epiarc.backends.registry import resolve
 from epiarc.errors import EpiarcError, InfeasibleError, InputError, SolverError
 from epiarc.modelling.problem import Problem, declaration_of
 from epiarc.results.solution import Solution

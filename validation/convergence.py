@@ -8,7 +8,8 @@ from numbers import Integral
 
 import numpy as np
 
-from epiarc.backends.protocol import Backend, resolve
+from epiarc.backends.protocol import Backend
+from epiarc.backends.registry import resolve
 from epiarc.errors import InputError, SolverError
 from epiarc.modelling.model import compile_problem
 from epiarc.modelling.problem import Problem

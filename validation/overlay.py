@@ -5,11 +5,12 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.figure import Figure
 
+from epiarc.arrays import Array
+from epiarc.drawing.style import COLOURS, DASHES, GREY, literal, new_figure
 from epiarc.modelling import trees
 from epiarc.modelling.expressions import from_tree
-from epiarc.modelling.model import Array
 from epiarc.modelling.problem import declaration_of
-from epiarc.plots.style import COLOURS, DASHES, GREY, literal, new_figure
+from epiarc.results.outcome import time_span
 from epiarc.results.solution import Solution
 
 _MOST_PANELS = 4
@@ -50,7 +51,9 @@ def plot_overlay(solutions: Mapping[str, Solution]) -> Figure:
 def sample_times(first: Solution, *others: Solution) -> Array:
     """A grid that has both sides of every switch, so that the shortest pulse shows."""
     switches = np.array([time for one in (first, *others) for time in one.switching_times])
-    return np.unique(np.r_[np.linspace(0, first._span(), 800), switches * (1 - 1e-9), switches * (1 + 1e-9)])
+    return np.unique(
+        np.r_[np.linspace(0, time_span(first), 800), switches * (1 - 1e-9), switches * (1 + 1e-9)]
+    )
 
 
 def _relative(values: Array, reference: Array) -> Array:

@@ -8,10 +8,10 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
+from ..arrays import Array
 from ..counts.cleaning import Counts, daily_counts
 from ..errors import InputError
-from ..kernels.census import LARGEST_POPULATION, whole_number
-from ..modelling.model import Array
+from ..limits import LARGEST_POPULATION, whole_number
 from ..modelling.problem import Problem
 from .advice import Advice
 from .belief import Belief

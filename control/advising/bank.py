@@ -4,8 +4,8 @@ from itertools import product
 
 import numpy as np
 
+from ..arrays import Array
 from ..counts.cleaning import Counts
-from ..modelling.model import Array
 from .epidemic import Epidemic
 
 # How the logarithm of transmission moves in a day: the size of its random step, and the share of the way that

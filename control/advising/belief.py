@@ -6,7 +6,7 @@ start that was assumed are moved up to it, which leaves that start as likely as 
 
 import numpy as np
 
-from ..modelling.model import Array
+from ..arrays import Array
 from .epidemic import FEWEST_SUSCEPTIBLE
 from .tracker import MOST_TRANSMISSION, Tracker
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..arrays import Array
 from ..kernels.dynamics import Dynamics
-from ..modelling.model import Array
 from ..policies.braking import Braking, derived_margin
-from ..policies.lever import Lever
+from ..policies.control_range import ControlRange as Lever
 from .tracker import Tracker
 
 OUT_OF_REACH = "The cap cannot be held"

@@ -10,10 +10,11 @@ import math
 import casadi as ca
 import numpy as np
 
+from ..arrays import Array
 from ..errors import InputError
-from ..kernels.census import Census
+from ..kernels.population import Population as Census
 from ..modelling.evaluation import Evaluator
-from ..modelling.model import Array, compile_problem
+from ..modelling.model import compile_problem
 from ..modelling.problem import Problem
 from .structure import structure_of
 

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 from numpy.typing import NDArray
 
-from ..plots.style import BLACK, BLUE, GREEN, GREY, VERMILION, new_figure
+from ..drawing.style import BLACK, BLUE, GREEN, GREY, VERMILION, new_figure
 
 # Arrays by name, with the days under `date`.
 Columns = Mapping[str, NDArray[Any]]

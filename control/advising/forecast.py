@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from ..arrays import Array
 from ..counts.cleaning import weekly_mean
-from ..modelling.model import Array
 from .bank import OUTLIER_VARIANCE
 from .tracker import Tracker
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ..arrays import Array
 from ..estimation.estimate import WIDTH
-from ..modelling.model import Array
 from .serology import Survey, see_survey
 from .tracker import Tracker
 

@@ -12,7 +12,7 @@ from .wording import people, percent
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from ..plots.page import Page
+    from ..drawing.page import Page
 
 _HEADER = ("", "Estimate", "95% interval")
 
@@ -37,7 +37,7 @@ def report_text(advice: Findings) -> str:
 
 def report_page(advice: Findings, figure: "Figure") -> "Page":
     """The whole report."""
-    from ..plots.page import Page
+    from ..drawing.page import Page
 
     page = Page(f"Testing advice for {advice.date + timedelta(days=1)}")
     page.paragraph(_headline(advice), "lead")

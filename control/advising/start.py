@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from ..arrays import Array
 from ..counts.cleaning import Counts
-from ..modelling.model import Array
 from .bank import Bank
 from .epidemic import FEWEST_INFECTED, Epidemic
 

@@ -6,7 +6,7 @@ import casadi as ca
 
 from ..errors import InputError, suggestion
 from ..modelling.model import Model
-from ..simulation.counts import roles
+from ..modelling.roles import roles
 
 
 @dataclass(frozen=True)

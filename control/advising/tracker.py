@@ -8,8 +8,8 @@ from functools import lru_cache
 
 import numpy as np
 
+from ..arrays import Array
 from ..counts.cleaning import Counts, weekly_mean
-from ..modelling.model import Array
 from ..modelling.problem import Problem
 from .bank import MEMORY_DAYS, Bank, weeks
 from .epidemic import FEWEST_INFECTED, FEWEST_SUSCEPTIBLE, Epidemic

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, Protocol, runtime_checkable
 
-from ..modelling.model import Array
+from ..arrays import Array
 
 
 @dataclass(frozen=True)

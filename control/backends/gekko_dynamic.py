@@ -7,7 +7,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from ..modelling.model import Array
+from ..arrays import Array
 from .dynamic import DynamicOptimum, DynamicProgram
 from .gekko_model import Template, bound, gekko_model, number, run
 from .ipopt_options import ipopt_options

@@ -8,7 +8,7 @@ import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..modelling.model import Array
+from ..arrays import Array
 
 Indices = NDArray[np.intp]
 

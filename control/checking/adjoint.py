@@ -12,9 +12,9 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
+from ..arrays import Array
 from ..modelling.equations import SX
 from ..modelling.evaluation import Evaluator
-from ..modelling.model import Array
 from ..modelling.system import System
 from . import piecewise
 from .arcs import LOWER, UPPER, Mode, runs

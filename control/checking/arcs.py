@@ -1,30 +1,15 @@
 """Arcs: the stretches on which every control is of one kind."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import linear_sum_assignment
 
-from ..modelling.model import Array
+from ..arrays import Array
 
 LOWER, FREE, UPPER = -1, 0, 1
-
-
-@dataclass(frozen=True)
-class Arc:
-    """`controls` gives each control's kind: lower, upper, boundary, singular or interior.
-
-    `constraints` names the path constraints that hold with equality throughout. If the horizon is infinite,
-    so is the `end` of the last arc.
-    """
-
-    start: float
-    end: float
-    controls: Mapping[str, str]
-    constraints: tuple[str, ...] = ()
 
 
 class Mode(NamedTuple):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..modelling.model import Array
+from ..arrays import Array
 from .adjoint import Adjoint
 from .arcs import runs
 from .contacts import Contacts

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ..modelling.model import Array
+from ..arrays import Array
+from ..modelling.arc import Arc
 from . import piecewise
-from .arcs import FREE, LOWER, UPPER, Arc, Mode, holders, kinds
+from .arcs import FREE, LOWER, UPPER, Mode, holders, kinds
 from .replay import Replay
 
 _FINE = chebyshev.chebpts2(4 * piecewise.COUNT - 3)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..modelling.model import Array
+from ..arrays import Array
 from .adjoint import Adjoint
 from .multipliers import Fit, at_bounds
 from .piecewise import DIFFERENTIATE

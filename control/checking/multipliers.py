@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import lsq_linear
 
-from ..modelling.model import Array
+from ..arrays import Array
 from .adjoint import Adjoint
 from .arcs import FREE
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike, NDArray
 
-from ..modelling.model import Array
+from ..arrays import Array
 
 COUNT = 17
 NODES: Array = chebyshev.chebpts2(COUNT)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..modelling.model import Array
+from ..arrays import Array
 from ..modelling.trees import Tree
 
 # A number, an expression that may feed back on the state, or a function of an array of times.

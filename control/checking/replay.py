@@ -11,9 +11,9 @@ from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 from scipy.integrate import odeint
 
+from ..arrays import Array
 from ..errors import SolverError
 from ..modelling.evaluation import Evaluator, right_hand_side
-from ..modelling.model import Array
 from ..modelling.system import System
 from . import piecewise
 from .piecewise import COUNT, NODES, Piecewise

@@ -8,8 +8,8 @@ the optimum switches infinitely often on the way there, as in Fuller's problem.
 import casadi as ca
 import numpy as np
 
+from ..arrays import Array
 from ..modelling.evaluation import Evaluator
-from ..modelling.model import Array
 from ..modelling.system import System
 from .adjoint import Adjoint
 from .report import Condition

@@ -5,8 +5,8 @@ from datetime import date
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import InputError
-from ..modelling.model import Array
 from . import headers, numbers
 from .rows import Row
 

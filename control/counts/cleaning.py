@@ -8,8 +8,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from ..arrays import Array
 from ..errors import InputError, suggestion
-from ..modelling.model import Array
 from . import corrections
 from .corrections import Mask
 from .frames import REQUIRED, as_day, by_day

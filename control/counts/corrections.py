@@ -7,7 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from ..modelling.model import Array
+from ..arrays import Array
 
 Mask = NDArray[np.bool_]
 # Takes the days concerned and a sentence with `{days}` in it.

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..arrays import Array
 from ..errors import InputError
-from ..modelling.model import Array
 from .wording import list_days
 
 REQUIRED = ("tests", "positives")

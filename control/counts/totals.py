@@ -6,8 +6,8 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.special import log_ndtr
 
+from ..arrays import Array
 from ..errors import InputError
-from ..modelling.model import Array
 
 # A running total falls only when it is corrected. A daily count scatters by at least this share.
 _CORRECTIONS = 0.02

@@ -3,8 +3,8 @@
 import math
 from typing import Any
 
+from ..arrays import Array
 from ..kernels.cache import kernel
-from ..modelling.model import Array
 
 
 @kernel

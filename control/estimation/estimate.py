@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import InputError, suggestion
-from ..modelling.model import Array
 
 # Standard deviations on each side of a 95% interval.
 WIDTH = 1.959963984540054

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from decimal import Decimal, DecimalException, localcontext
 
 from ..errors import InputError, ModelError, suggestion
-from ..kernels.census import closed_groups, with_variables_at
+from ..kernels.population import closed_groups, with_variables_at
 from ..modelling.declaration import Declaration
 from ..modelling.problem import Problem, declaration_of
 from ..modelling.rules import value_at

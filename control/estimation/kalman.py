@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..modelling.model import Array
+from ..arrays import Array
 from .assimilation import condition, project, survey
 from .estimate import Estimate
 from .knowledge import Knowledge
@@ -20,18 +20,20 @@ class Filter:
 
     def __init__(self, knowledge: Knowledge, runs: int, noise: ArrayLike = 0.0):
         self.dynamics = dynamics = knowledge.dynamics
-        census = dynamics.census
+        population = dynamics.population
         mean, covariance = knowledge.prior()
         self.rows = np.repeat(dynamics.pack(mean[:, None], covariance[..., None]), runs, axis=1)
         self.mean, self._covariance = self.rows[: dynamics.size], self.rows[dynamics.controls.stop :]
-        self._noise = np.broadcast_to(noise, len(census.observed)).astype(float).tolist()
-        self._groups = [(np.array(group), float(mean[group].sum())) for group in census.closed]
-        self._compartments = np.array(census.compartments)
-        self._open = [k for k in census.compartments if not any(k in group for group in census.closed)]
+        self._noise = np.broadcast_to(noise, len(population.observed)).astype(float).tolist()
+        self._groups = [(np.array(group), float(mean[group].sum())) for group in population.closed]
+        self._compartments = np.array(population.compartments)
+        self._open = [
+            k for k in population.compartments if not any(k in group for group in population.closed)
+        ]
         self._places, self._diagonal = dynamics.symbols.places, np.diagonal(dynamics.symbols.places)
         specs = {p.name: p for p in dynamics.declaration.parameters}
         ranges = []
-        for name, guess in zip(dynamics.unknown, mean[len(census.names) :], strict=True):
+        for name, guess in zip(dynamics.unknown, mean[len(population.names) :], strict=True):
             least, most = sorted((guess / _FARTHEST, guess * _FARTHEST))
             ranges.append((max(least, specs[name].lower), min(most, specs[name].upper)))
         self._ranges = np.reshape(ranges, (-1, 2, 1))
@@ -49,10 +51,10 @@ class Filter:
         """Go on to the next day."""
         dynamics, rows = self.dynamics, self.rows
         rows[dynamics.controls] = controls
-        least, most, vagueness = survey(rows, self._places, self._compartments, dynamics.census.scale)
+        least, most, vagueness = survey(rows, self._places, self._compartments, dynamics.population.scale)
         if least < -1e-3:
             self._mend()
-        if most > float(dynamics.census.population) ** 2:
+        if most > float(dynamics.population.size) ** 2:
             self._confine()
         before = rows.copy()
         if self._window:
@@ -66,11 +68,11 @@ class Filter:
 
     def update(self, day: int, counts: Array) -> None:
         """Take in the observed states, of shape (observed, runs). NaN stands for a missing count."""
-        census, scratch = self.dynamics.census, np.empty(self.dynamics.size)
+        population, scratch = self.dynamics.population, np.empty(self.dynamics.size)
         pinned = np.zeros(self.mean.shape, dtype=bool)
-        readings = list(zip(census.observed, np.ascontiguousarray(counts), self._noise, strict=True))
+        readings = list(zip(population.observed, np.ascontiguousarray(counts), self._noise, strict=True))
         for k, count, noise in readings:
-            condition(self.rows, self._places, k, count, noise, _SINGULAR / census.units[k] ** 2, scratch)
+            condition(self.rows, self._places, k, count, noise, _SINGULAR / population.units[k] ** 2, scratch)
         for k, count, noise in readings:
             if not noise:
                 np.copyto(self.mean[k], count, where=np.isfinite(count, out=pinned[k]))
@@ -78,7 +80,7 @@ class Filter:
             project(self.mean, pinned, group, total)
         for k in self._open:
             np.maximum(self.mean[k], 0.0, out=self.mean[k])
-        parameters = self.mean[len(census.names) :]
+        parameters = self.mean[len(population.names) :]
         if self._window:
             parameters[0] = self._window.fit(day, self.mean)
             self.rows[self._places[-1]] = 0.0
@@ -88,15 +90,17 @@ class Filter:
 
     def _mend(self) -> None:
         """Drop the negative part of any covariance that errors have given one, or it would grow."""
-        broken = np.flatnonzero(self.rows[self._diagonal].min(axis=0) * self.dynamics.census.scale**2 < -1e-3)
+        broken = np.flatnonzero(
+            self.rows[self._diagonal].min(axis=0) * self.dynamics.population.scale**2 < -1e-3
+        )
         values, vectors = np.linalg.eigh(self.rows[:, broken][self._places].transpose(2, 0, 1))
         mended = (vectors * np.maximum(values, 0)[:, None]) @ vectors.transpose(0, 2, 1)
         self._covariance[:, broken] = mended.transpose(1, 2, 0)[self.dynamics.symbols.upper]
 
     def _confine(self) -> None:
         """Unobserved growth would take the doubt far beyond the number of people there are."""
-        census, (left, right) = self.dynamics.census, self.dynamics.symbols.upper
-        widest = np.maximum(self.mean[self._compartments], census.population / census.scale) ** 2
+        population, (left, right) = self.dynamics.population, self.dynamics.symbols.upper
+        widest = np.maximum(self.mean[self._compartments], population.size / population.scale) ** 2
         shrink = np.ones(self.mean.shape)
         shrink[self._compartments] = np.maximum(self.variances()[self._compartments] / widest, 1.0) ** -0.5
         self._covariance *= shrink[left] * shrink[right]

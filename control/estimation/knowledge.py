@@ -8,9 +8,9 @@ from numbers import Real
 import casadi as ca
 import numpy as np
 
+from ..arrays import Array
 from ..errors import InputError, suggestion
 from ..kernels.dynamics import Dynamics
-from ..modelling.model import Array
 from ..modelling.problem import Problem, declaration_of
 from ..modelling.rules import value_at
 
@@ -33,22 +33,22 @@ class Knowledge:
         As in Acemoglu et al., the first cases are unknown: their mean is 0 and their variance is a twelfth of
         the cap squared. That is so only where the counts would reveal them even without any control.
         """
-        dynamics, census = self.dynamics, self.dynamics.census
+        dynamics, population = self.dynamics, self.dynamics.population
         guesses = [dynamics.problem.parameters[name] for name in dynamics.unknown]
-        mean = np.append(census.counts() / census.units, guesses)
+        mean = np.append(population.counts() / population.units, guesses)
         doubts = np.multiply(guesses, _DOUBT if self.estimator == "filter" else 0.0)
-        covariance = np.diag(np.append(np.zeros(len(census.names)), doubts**2))
-        sizes = [cap.size for cap in census.caps if cap.people and cap.sign > 0]
-        largest = max(census.compartments, key=mean.__getitem__)
-        if self.known_start or not sizes or largest in census.observed:
+        covariance = np.diag(np.append(np.zeros(len(population.names)), doubts**2))
+        sizes = [cap.size for cap in population.caps if cap.people and cap.sign > 0]
+        largest = max(population.compartments, key=mean.__getitem__)
+        if self.known_start or not sizes or largest in population.observed:
             return mean, covariance
         revealed = _revealed(dynamics)
-        for k in census.watched():
+        for k in population.watched():
             if k != largest and k in revealed and 0 < mean[k] <= min(sizes):
                 direction = np.zeros(len(mean))
                 direction[k] = 1.0
                 direction[largest] = -float(
-                    all((k in group) == (largest in group) for group in census.closed)
+                    all((k in group) == (largest in group) for group in population.closed)
                 )
                 mean -= mean[k] * direction
                 covariance += np.outer(direction, direction) * min(sizes) ** 2 / 12
@@ -95,7 +95,7 @@ def _revealed(dynamics: Dynamics) -> set[int]:
     symbols, rows = dynamics.symbols, dynamics.pack(dynamics.start()[:, None])
     rows[dynamics.controls] = np.clip(0.0, *dynamics.bounds([0.0]))
     jacobian = ca.Function("g", [symbols.shared, symbols.rows], [symbols.jacobian])(dynamics.shared(0), rows)
-    found = set(dynamics.census.observed)
+    found = set(dynamics.population.observed)
     for _ in dynamics.names:
         found |= set(np.nonzero(jacobian.full()[sorted(found)])[1].tolist())
     return found

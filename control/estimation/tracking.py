@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import InputError, suggestion
-from ..modelling.model import Array
 from ..modelling.problem import Problem
 from .estimate import WIDTH
 
@@ -40,14 +40,14 @@ def track(
     from .knowledge import knowledge_of
 
     knowledge = knowledge_of(problem, population, unknown, estimator, drift, known_start)
-    dynamics, census = knowledge.dynamics, knowledge.dynamics.census
-    observed = [census.names[k] for k in census.observed]
+    dynamics, people = knowledge.dynamics, knowledge.dynamics.population
+    observed = [people.names[k] for k in people.observed]
     counts, controls = np.split(
         _columns(daily, [*observed, *(u.name for u in dynamics.declaration.controls)]), [len(observed)]
     )
-    for k, row in zip(census.observed, counts, strict=True):
-        if k in census.compartments and (row < 0).any():
-            raise InputError(f"{census.names[k]} is negative on day {(row < 0).argmax()}.")
+    for k, row in zip(people.observed, counts, strict=True):
+        if k in people.compartments and (row < 0).any():
+            raise InputError(f"{people.names[k]} is negative on day {(row < 0).argmax()}.")
     for control, row in zip(dynamics.declaration.controls, controls[:, :-1], strict=True):
         if np.isnan(row).any():
             raise InputError(
@@ -55,7 +55,7 @@ def track(
             )
     for name in set(noise or ()) - set(observed):
         raise InputError(f"noise: {name!r} is not observed. {suggestion(name, observed)}")
-    units = census.units[census.observed]
+    units = people.units[people.observed]
     deviations = _columns({name: [(noise or {}).get(name, 0.0)] for name in observed}, observed).ravel()
     if not (deviations >= 0).all():
         raise InputError("noise takes standard deviations, which are at least 0.")
@@ -67,7 +67,7 @@ def track(
         belief.update(day, (counts[:, day] / units)[:, None])
         means.append(belief.mean[:, 0].copy())
         variances.append(belief.variances()[:, 0])
-    units = np.append(census.units, np.ones(len(dynamics.unknown)))
+    units = np.append(people.units, np.ones(len(dynamics.unknown)))
     columns = interval_columns(dynamics, estimator, np.array(means) * units, np.array(variances) * units**2)
     return pd.DataFrame(columns).rename_axis("day")
 
@@ -76,14 +76,14 @@ def interval_columns(
     dynamics: "Dynamics", estimator: str, means: Array, variances: Array
 ) -> dict[str, Array]:
     """Each estimate with its 95% interval, from arrays of shape (days, names) in people."""
-    census = dynamics.census
+    population = dynamics.population
     columns: dict[str, Array] = {}
-    totals = {k: census.counts()[group].sum() for group in census.closed for k in group}
+    totals = {k: population.counts()[group].sum() for group in population.closed for k in group}
     for k, name in enumerate(dynamics.names):
         mean, half = np.array(means[:, k]), WIDTH * np.sqrt(variances[:, k])
         if name in dynamics.unknown and estimator == "window":
             half = half * np.nan
-        limits = (0.0 if k in census.compartments else -np.inf, totals.get(k, np.inf))
+        limits = (0.0 if k in population.compartments else -np.inf, totals.get(k, np.inf))
         low, high = np.clip([mean - half, mean + half], *limits)
         columns |= {f"{name}_estimate": mean, f"{name}_low": low, f"{name}_high": high}
     return columns

@@ -4,8 +4,8 @@ from collections import deque
 
 import numpy as np
 
+from ..arrays import Array
 from ..kernels.dynamics import Dynamics
-from ..modelling.model import Array
 
 DAYS = 7
 _NUDGE = 1e-5
@@ -38,7 +38,7 @@ class Window:
         value: Array = mean[-1].copy()
         if len(self._past) < DAYS:
             return value
-        compartments, scale, runs = dynamics.census.compartments, dynamics.census.scale, len(value)
+        compartments, scale, runs = dynamics.population.compartments, dynamics.population.scale, len(value)
         targets = np.array([rows[compartments] for rows in (*self._past, mean)][1:])
         for _ in range(_ITERATIONS):
             rows = np.tile(self._past[0], 2)

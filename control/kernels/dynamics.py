@@ -10,14 +10,15 @@ import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..arrays import Array
 from ..errors import InputError, ModelError, suggestion
 from ..modelling.equations import SX
-from ..modelling.model import Array, Model
+from ..modelling.model import Model
 from ..modelling.problem import Problem, declaration_of
 from ..modelling.rules import value_at
 from . import runge_kutta
-from .census import Census
 from .formula import Formula
+from .population import Population
 from .symbols import symbols_for
 
 # A step times the fastest rate. The error of a step goes with the fifth power of this.
@@ -46,19 +47,19 @@ class Dynamics:
                 raise InputError(
                     f"{d.name} has no parameter {name!r}. {suggestion(name, problem.parameters)}"
                 )
-        self.census = Census(self.model, population)
+        self.population = Population(self.model, population)
         self.symbols = symbols_for(d.structure(), self.unknown)
-        self.names = [*self.census.names, *self.unknown]
+        self.names = [*self.population.names, *self.unknown]
         self.size, self.controls = len(self.names), slice(len(self.names), len(self.names) + len(d.controls))
         self.knots = np.append(self.model.knots, math.inf)
         constants = self.model.constants(np.append(0.0, self.model.knots))
-        leading = [0.0, self.census.scale, 1 / self.census.scale, drift]
+        leading = [0.0, self.population.scale, 1 / self.population.scale, drift]
         self._shared = np.column_stack([np.tile(leading, (len(constants), 1)), constants])
-        self._cap_sizes = np.array([cap.size for cap in self.census.caps])[:, None]
+        self._cap_sizes = np.array([cap.size for cap in self.population.caps])[:, None]
 
     def __reduce__(self) -> tuple[Any, ...]:
         # The addresses of compiled code mean nothing in another process.
-        return Dynamics, (self.problem, self.census.population, self.unknown, self.drift)
+        return Dynamics, (self.problem, self.population.size, self.unknown, self.drift)
 
     def __deepcopy__(self, _: object) -> "Dynamics":
         return self
@@ -76,7 +77,7 @@ class Dynamics:
 
     def start(self) -> Array:
         """The declared value of each name on day 0."""
-        return np.append(self.census.initial, [self.model.value(("name", name)) for name in self.unknown])
+        return np.append(self.population.initial, [self.model.value(("name", name)) for name in self.unknown])
 
     def pack(self, mean: ArrayLike, covariance: ArrayLike | None = None) -> Array:
         """Rows for a mean (names, runs) and a covariance (names, names, runs), with the controls at zero."""
@@ -145,7 +146,7 @@ class Dynamics:
     def excesses(self) -> list[SX]:
         """For each cap, an expression that is positive where it is broken."""
         expression = self.symbols.equations.expression
-        return [cap.sign * expression(("-", cap.quantity, cap.bound)) for cap in self.census.caps]
+        return [cap.sign * expression(("-", cap.quantity, cap.bound)) for cap in self.population.caps]
 
     def _excess(self, spread: bool) -> Formula:
         def outputs() -> SX:

@@ -12,9 +12,9 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
+from ..arrays import Array
 from ..modelling.emit import python_lines
 from ..modelling.equations import SX
-from ..modelling.model import Array
 from .cache import callback, kernel, load_source
 
 _NUMBERS = types.CPointer(types.float64)

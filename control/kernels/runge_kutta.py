@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from ..modelling.model import Array
+from ..arrays import Array
 from .cache import kernel
 from .formula import evaluate
 

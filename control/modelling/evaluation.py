@@ -7,7 +7,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from .model import Array
+from ..arrays import Array
 
 
 class Evaluator:

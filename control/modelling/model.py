@@ -1,14 +1,13 @@
 """A compiled problem: its equations and the numbers that go into them."""
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from ..arrays import Array
 from .declaration import Declaration
 from .equations import equations_for
 from .problem import Problem, declaration_of
 from .rules import value_at
-
-Array = NDArray[np.float64]
 
 
 class Model:

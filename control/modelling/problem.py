@@ -11,13 +11,11 @@ from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, Self
 
 from ..errors import InputError, ModelError, suggestion
 from . import printing, rules, trees
+from .arc import Arc
 from .collection import collect, flatten, horizon_spec
 from .declaration import Declaration
 from .expressions import Expression, from_tree, is_operand, is_symbol, operand, to_tree
 from .members import Free, Parameter, State
-
-if TYPE_CHECKING:
-    from ..checking.arcs import Arc
 
 
 class Problem:
@@ -60,7 +58,7 @@ class Problem:
         """The value of each parameter: a number, or an expression."""
         return MappingProxyType({p.name: from_tree(p.value) for p in self._declaration.parameters})
 
-    def milestones(self, arcs: Sequence["Arc"], touch_times: Sequence[float]) -> dict[str, float]:
+    def milestones(self, arcs: Sequence[Arc], touch_times: Sequence[float]) -> dict[str, float]:
         """The problem's own names for the times of a solution. Override this to give some."""
         return {}
 

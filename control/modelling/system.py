@@ -8,12 +8,13 @@ import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..arrays import Array
 from ..errors import ModelError
 from . import trees
 from .declaration import ConstraintSpec, Declaration
 from .equations import SX, Equations
 from .evaluation import Evaluator
-from .model import Array, Model
+from .model import Model
 
 T = TypeVar("T")
 

@@ -10,37 +10,37 @@ from statistics import NormalDist
 
 import numpy as np
 
+from ..arrays import Array
 from ..estimation.estimate import packed
-from ..modelling.model import Array
-from .lever import FARTHEST, Lever, least_share
+from .control_range import FARTHEST, ControlRange, least_share
 from .protocol import Observation
 
 
 class Braking:
     """It looks `reach` days ahead, and further for a run still heading for the cap; never past `end`."""
 
-    def __init__(self, lever: Lever, margin: float, reach: int = 30, end: float = math.inf):
-        self._lever, self.margin, self._reach, self._end = lever, margin, reach, end
+    def __init__(self, control_range: ControlRange, margin: float, reach: int = 30, end: float = math.inf):
+        self._control_range, self.margin, self._reach, self._end = control_range, margin, reach, end
 
     def __call__(self, seen: Observation) -> Array:
         return self.decide(seen.day, packed(seen.estimate))[0]
 
     def decide(self, day: int, rows: Array) -> tuple[Array, Array]:
         """For rows with a covariance: the control, and an excess that is positive if none is safe."""
-        rest, brake = self._lever.ends(day, 1)[:, 0]
+        rest, brake = self._control_range.ends(day, 1)[:, 0]
         # A forecast with a margin needs less accuracy than the filter does.
-        step = 1.5 * self._lever.dynamics.step_between(rows, day, (rest, brake))
+        step = 1.5 * self._control_range.dynamics.step_between(rows, day, (rest, brake))
         share, excess = self._share(day, rows, self._reach, step)
         return rest + share * (brake - rest), excess
 
     def _share(self, day: int, rows: Array, reach: int, step: float) -> tuple[Array, Array]:
-        dynamics, runs = self._lever.dynamics, rows.shape[1]
+        dynamics, runs = self._control_range.dynamics, rows.shape[1]
         limit = max(math.ceil(min(self._end - day, FARTHEST)), 1)
         reach = min(max(reach, 2), limit)
-        rests, brakes = self._lever.ends(day, reach)
+        rests, brakes = self._control_range.ends(day, reach)
         later = np.array(brakes[1:])
         rows[dynamics.controls] = rests[0]
-        ahead, caps = dynamics.foresee(rows, day, later, step), len(dynamics.census.caps)
+        ahead, caps = dynamics.foresee(rows, day, later, step), len(dynamics.population.caps)
         room = self.margin * np.sqrt(np.maximum(ahead[:, caps:], 0.0))
         guarded = ahead[:, :caps] + room
         share, worst = np.zeros(runs), guarded.max(axis=(0, 1))
@@ -65,12 +65,12 @@ class Braking:
         return share, worst
 
 
-def needed_reach(lever: Lever, days: int, end: float) -> int:
+def needed_reach(control_range: ControlRange, days: int, end: float) -> int:
     """The longest time from a day that calls for braking to the peak that it averts, without any noise."""
-    dynamics, reach = lever.dynamics, 2
+    dynamics, reach = control_range.dynamics, 2
     rows = dynamics.pack(dynamics.start()[:, None])
     for day in range(days):
-        rests, brakes = lever.ends(day, math.ceil(min(end - day, FARTHEST)))
+        rests, brakes = control_range.ends(day, math.ceil(min(end - day, FARTHEST)))
         step = dynamics.step_between(rows, day, (rests[0], brakes[0]))
         rows[dynamics.controls] = rests[0]
         ahead = dynamics.foresee(rows, day, np.array(brakes[1:]), step).max(axis=(1, 2))

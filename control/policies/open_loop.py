@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import InputError
-from ..modelling.model import Array
 from .protocol import Observation, Rule, Setting
 
 

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Protocol, runtime_checkable
 
 from numpy.typing import ArrayLike
 
+from ..arrays import Array
 from ..estimation.estimate import Estimate
-from ..modelling.model import Array
 from ..modelling.problem import Problem
 
 if TYPE_CHECKING:

@@ -10,13 +10,13 @@ import math
 import casadi as ca
 import numpy as np
 
+from ..arrays import Array
 from ..errors import SolverError
 from ..estimation.estimate import packed
 from ..kernels.dynamics import Dynamics
 from ..kernels.formula import Formula
 from ..modelling.equations import SX
-from ..modelling.model import Array
-from .lever import Lever, least_share
+from .control_range import DeclaredRange, least_share
 from .protocol import Observation, Rule, Setting
 
 HORIZON = 3
@@ -26,38 +26,42 @@ class Receding:
     """Rests until the optimum of the differential equations first acts, which is the paper's t_A."""
 
     def prepare(self, setting: Setting) -> Rule:
-        lever = Lever(setting._dynamics, "receding")
-        lever.disclose(setting)
+        control_range = DeclaredRange(setting._dynamics, "receding")
+        control_range.disclose(setting)
         start = 0.0
         try:
             optimum = setting._optimum()
         except SolverError as error:
             setting.warnings.append(f"The policy acts from day 0, since no optimum was found: {error}")
         else:
-            first, (rest, brake) = optimum.arcs[0], lever.ends(0, 1)[:, 0]
-            if len(optimum.arcs) > 1 and first.controls[lever.name] == ("lower" if rest < brake else "upper"):
+            first, (rest, brake) = optimum.arcs[0], control_range.ends(0, 1)[:, 0]
+            if len(optimum.arcs) > 1 and first.controls[control_range.name] == (
+                "lower" if rest < brake else "upper"
+            ):
                 start = first.end
         setting.details["start"] = start
-        return Settling(lever, start)
+        return Settling(control_range, start)
 
 
 class Settling:
     """The rule, from a given day on."""
 
-    def __init__(self, lever: Lever, start: float):
-        self._lever, self._start = lever, start
-        self._outflows = tuple(_outflow(lever.dynamics, excess) for excess in lever.dynamics.excesses())
+    def __init__(self, control_range: DeclaredRange, start: float):
+        self._control_range, self._start = control_range, start
+        self._outflows = tuple(
+            _outflow(control_range.dynamics, excess) for excess in control_range.dynamics.excesses()
+        )
 
     def __call__(self, seen: Observation) -> Array:
-        rows = packed(seen.estimate)[: self._lever.dynamics.controls.stop]
+        rows = packed(seen.estimate)[: self._control_range.dynamics.controls.stop]
         if seen.day < self._start:
-            return np.full(rows.shape[1], self._lever.ends(seen.day, 1)[0, 0])
+            return np.full(rows.shape[1], self._control_range.ends(seen.day, 1)[0, 0])
         return self.decide(seen.day, rows)
 
     def decide(self, day: int, rows: Array) -> Array:
         """The control for each column of rows without a covariance."""
-        dynamics, formula = self._lever.dynamics, self._formula()
-        rest, brake = self._lever.ends(day, 1)[:, 0]
+        dynamics, formula = self._control_range.dynamics, self._formula()
+        rest, brake = self._control_range.ends(day, 1)[:, 0]
         step, shared = dynamics.step_between(rows, day, (rest, brake)), dynamics.shared(day + HORIZON)
 
         def excess(share: Array | float) -> Array:
@@ -71,7 +75,7 @@ class Settling:
         return np.asarray(rest + share * (brake - rest))
 
     def _formula(self) -> Formula:
-        dynamics = self._lever.dynamics
+        dynamics = self._control_range.dynamics
 
         def condition(excess: SX, outflow: int | str) -> SX:
             if outflow == "direct":
@@ -99,10 +103,10 @@ def _drain(dynamics: Dynamics, excess: SX) -> SX:
 
 def _outflow(dynamics: Dynamics, excess: SX) -> int | str:
     """The state through which a capped quantity drains; "direct" if the control moves it; or "none"."""
-    symbols, census = dynamics.symbols, dynamics.census
+    symbols, population = dynamics.symbols, dynamics.population
     rows = dynamics.pack(dynamics.start()[:, None])
     # Somebody in each compartment, so that no flow is silent.
-    rows[census.compartments] += 0.01 * census.population / census.scale
+    rows[population.compartments] += 0.01 * population.size / population.scale
     rows[dynamics.controls] = np.clip(0.1, *dynamics.bounds([0.0]))
     outputs = [
         ca.gradient(excess, symbols.x),

@@ -12,10 +12,10 @@ from statistics import NormalDist
 import numpy as np
 from scipy.special import bdtr
 
+from ..arrays import Array
 from ..errors import InfeasibleError
-from ..modelling.model import Array
 from .braking import Braking, derived_margin, needed_reach
-from .lever import Lever
+from .control_range import DeclaredRange
 from .open_loop import Timetable
 from .protocol import Rule, Setting
 
@@ -37,35 +37,37 @@ class Safe:
     """Keeps the chance of ever going over a cap below the risk, or raises `InfeasibleError`."""
 
     def prepare(self, setting: Setting) -> Rule:
-        lever = Lever(setting._dynamics, "safe")
-        lever.disclose(setting)
+        control_range = DeclaredRange(setting._dynamics, "safe")
+        control_range.disclose(setting)
         runs, allowed = trial_size(setting.risk)
-        always = Timetable({lever.name: lever.ends(0, setting.days)[1]})
+        always = Timetable({control_range.name: control_range.ends(0, setting.days)[1]})
         end = max(setting._dynamics.model.horizon[1], setting.days)
 
         def require_feasible() -> None:
             worst = setting._rehearse(always, runs)
             if _breaches(worst) > allowed:
-                raise _unattainable(setting, lever, worst, allowed)
+                raise _unattainable(setting, control_range, worst, allowed)
 
         suspect = _breaches(setting._rehearse(always, _PILOT_RUNS // 10)) > 0
         if suspect:
             require_feasible()
-        reach = needed_reach(lever, setting.days, end)
+        reach = needed_reach(control_range, setting.days, end)
 
         def breaches(margin: float, runs: int) -> int:
-            return _breaches(setting._rehearse(Braking(lever, margin, reach, end), runs))
+            return _breaches(setting._rehearse(Braking(control_range, margin, reach, end), runs))
 
         passed = calibrate(
             breaches, setting.risk, setting.days, (lambda: None) if suspect else require_feasible
         )
         if passed is None:
-            setting.warnings.append(f"No margin met the risk, so {lever.name} brakes fully from day 0.")
+            setting.warnings.append(
+                f"No margin met the risk, so {control_range.name} brakes fully from day 0."
+            )
             return always
         setting.details.update(
             margin=passed.margin, rehearsals=passed.runs, rehearsed_risk=passed.breaches / runs
         )
-        return Braking(lever, passed.margin, reach, end)
+        return Braking(control_range, passed.margin, reach, end)
 
 
 def trial_size(risk: float) -> tuple[int, int]:
@@ -123,12 +125,15 @@ def _breaches(worst: Array) -> int:
     return int((worst > BREACH).any(axis=0).sum())
 
 
-def _unattainable(setting: Setting, lever: Lever, worst: Array, allowed: int) -> InfeasibleError:
+def _unattainable(
+    setting: Setting, control_range: DeclaredRange, worst: Array, allowed: int
+) -> InfeasibleError:
     fault = int((worst > BREACH).sum(axis=1).argmax())
-    cap, remedies = lever.dynamics.census.caps[fault], {}
+    cap, remedies = control_range.dynamics.population.caps[fault], {}
     message = (
-        f"A risk of {setting.risk:g} cannot be met: even with {lever.name} at {lever.ends(0, 1)[1, 0]:.4g} "
-        f"from day 0, {_breaches(worst):,} of {worst.shape[1]:,} runs broke {cap.name!r}; {allowed} may."
+        f"A risk of {setting.risk:g} cannot be met: even with {control_range.name} "
+        f"at {control_range.ends(0, 1)[1, 0]:.4g} from day 0, "
+        f"{_breaches(worst):,} of {worst.shape[1]:,} runs broke {cap.name!r}; {allowed} may."
     )
     name = cap.bound[1] if isinstance(cap.bound, tuple) and cap.bound[0] == "name" else None
     if isinstance(value := setting.problem.parameters.get(str(name)), float):

@@ -1,18 +1,19 @@
 """What the replay of a policy shows, whether a solver or a user chose it."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..checking.arcs import Arc
+from ..arrays import Array
 from ..checking.duals import MultiplierJump
-from ..checking.piecewise import Piecewise
+from ..checking.piecewise import Piecewise, spread
 from ..checking.report import Report
 from ..errors import InputError, SolverError, suggestion
+from ..modelling.arc import Arc
 from ..modelling.declaration import Declaration
-from ..modelling.model import Array
 from ..modelling.problem import Problem
 from .trajectory import Trajectory, checked_times
 
@@ -85,3 +86,15 @@ class Outcome:
             raise SolverError("The costates of this policy could not be computed; its report says why.")
         at = checked_times(times)
         return np.where(at <= self.horizon, self._duals(at)[..., columns.index((kind, name))], 0.0)
+
+
+def time_span(outcome: Outcome) -> float:
+    """The horizon or, if there is none, a time by which the policy and most of the change are over."""
+    if math.isfinite(outcome.horizon):
+        return outcome.horizon
+    curves = outcome._trajectory.curves
+    times = spread(curves.edges).ravel()
+    change = np.abs(np.diff(curves(times)[:, : len(outcome._trajectory.declaration.states)], axis=0))
+    travelled = np.cumsum(change.sum(axis=1))
+    quiet = times[np.searchsorted(travelled, 0.995 * travelled[-1]) + 1]
+    return float(max(quiet, 1.1 * max((0.0, *outcome.switching_times, *outcome.touch_times))))

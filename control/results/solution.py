@@ -9,10 +9,9 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..checking import piecewise
 from ..files import PathLike
 from . import storage
-from .outcome import Outcome
+from .outcome import Outcome, time_span
 from .trajectory import checked_times
 
 if TYPE_CHECKING:
@@ -39,14 +38,38 @@ class Solution(Outcome):
 
     def summary(self) -> dict[str, Any]:
         """The headline results as JSON values. An infinite end is None."""
-        return storage.summary(self)
+        return {
+            "status": self.status,
+            "cost": self.cost,
+            "error_estimate": self.error_estimate,
+            "arcs": [
+                {
+                    "start": a.start,
+                    "end": storage.finite_or_none(a.end),
+                    "controls": dict(a.controls),
+                    "constraints": [*a.constraints],
+                }
+                for a in self.arcs
+            ],
+            "switching_times": list(self.switching_times),
+            "touch_times": list(self.touch_times),
+            "milestones": dict(self.milestones),
+            "variables": dict(self.variables),
+            "violation": self.violation,
+            "sensitivities": {
+                name: storage.finite_or_none(value) for name, value in self.sensitivities.items()
+            },
+            "warnings": list(self.warnings),
+            "solver": self.solver,
+            "seconds": self.seconds,
+        }
 
     def to_frame(self, times: ArrayLike | None = None) -> "pd.DataFrame":
         """A column `t`, and one for each state and control. By default daily, while anything happens."""
         import pandas as pd
 
         if times is None:
-            end = self._span()
+            end = time_span(self)
             times = np.arange(math.floor(end) + 1.0) if 30 <= end <= 1e5 else np.linspace(0, end, 101)
         at, d = np.atleast_1d(checked_times(times)), self._trajectory.declaration
         names = [state.name for state in d.states] + [control.name for control in d.controls]
@@ -54,29 +77,18 @@ class Solution(Outcome):
 
     def plot(self) -> "Figure":
         """The controls, constraints and states against time."""
-        from ..plots.solution import plot_solution
+        from .figure import plot_solution
 
-        return plot_solution(self)
+        return plot_solution(self, self.status, self.milestones)
 
     def save(self, path: PathLike) -> None:
         """Write the solution and its problem as JSON."""
-        storage.write(self, path)
+        storage.write(self, self.summary(), path)
 
     @classmethod
     def load(cls, path: PathLike) -> "Solution":
         """Read what `save` wrote. It runs no code, and needs neither the problem's class nor a solver."""
         return cls(**storage.read(path))
-
-    def _span(self) -> float:
-        """The horizon or, if there is none, a time by which the policy and most of the change are over."""
-        if math.isfinite(self.horizon):
-            return self.horizon
-        curves = self._trajectory.curves
-        times = piecewise.spread(curves.edges).ravel()
-        change = np.abs(np.diff(curves(times)[:, : len(self._trajectory.declaration.states)], axis=0))
-        travelled = np.cumsum(change.sum(axis=1))
-        quiet = times[np.searchsorted(travelled, 0.995 * travelled[-1]) + 1]
-        return float(max(quiet, 1.1 * max((0.0, *self.switching_times, *self.touch_times))))
 
     def _rows(self) -> list[list[str]]:
         controls = list(self.arcs[0].controls)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import Array
 from ..checking.contacts import find_contacts
 from ..checking.policy import Law, Policy, Stage
 from ..checking.replay import replay
@@ -14,7 +15,7 @@ from ..checking.verdict import TOLERANCE, Verdict, judge
 from ..errors import InputError, suggestion
 from ..modelling import trees
 from ..modelling.expressions import is_operand
-from ..modelling.model import Array, compile_problem
+from ..modelling.model import compile_problem
 from ..modelling.problem import Problem
 from ..modelling.system import System
 from .trajectory import expression_tree

@@ -6,65 +6,34 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from operator import itemgetter
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 
-from ..checking.arcs import Arc
 from ..checking.duals import MultiplierJump
 from ..checking.piecewise import COUNT, Piecewise
 from ..checking.report import Condition, Report
 from ..errors import EpiarcError, InputError
 from ..files import PathLike, write_text
 from ..modelling import serial
+from ..modelling.arc import Arc
 from ..modelling.problem import from_declaration
-from .outcome import dual_columns
+from .outcome import Outcome, dual_columns
 from .trajectory import Trajectory
-
-if TYPE_CHECKING:
-    from .solution import Solution
 
 FORMAT = 1
 LARGEST_FILE = 200_000_000
 
 
-def summary(solution: "Solution") -> dict[str, Any]:
-    """The keys that a saved solution shares with the command line."""
-    s = solution
-    return {
-        "status": s.status,
-        "cost": s.cost,
-        "error_estimate": s.error_estimate,
-        "arcs": [
-            {
-                "start": a.start,
-                "end": _finite(a.end),
-                "controls": dict(a.controls),
-                "constraints": [*a.constraints],
-            }
-            for a in s.arcs
-        ],
-        "switching_times": list(s.switching_times),
-        "touch_times": list(s.touch_times),
-        "milestones": dict(s.milestones),
-        "variables": dict(s.variables),
-        "violation": s.violation,
-        "sensitivities": {name: _finite(value) for name, value in s.sensitivities.items()},
-        "warnings": list(s.warnings),
-        "solver": s.solver,
-        "seconds": s.seconds,
-    }
-
-
-def write(solution: "Solution", path: PathLike) -> None:
-    """Save a solution atomically."""
+def write(solution: Outcome, summary: Mapping[str, Any], path: PathLike) -> None:
+    """Save a solution atomically. The file begins with its summary."""
     trajectory, duals = solution._trajectory, solution._duals
     d = trajectory.declaration
     names = [state.name for state in d.states] + [control.name for control in d.controls]
     data = {
         "format": FORMAT,
-        **summary(solution),
-        "report": [asdict(c) | {"error": _finite(c.error)} for c in solution.report.conditions],
+        **summary,
+        "report": [asdict(c) | {"error": finite_or_none(c.error)} for c in solution.report.conditions],
         "jumps": [asdict(jump) for jump in solution.jumps],
         "problem": serial.encode(d),
         "after": dict(zip((control.name for control in d.controls), trajectory.after, strict=True)),
@@ -167,7 +136,8 @@ def _refuse(constant: str) -> NoReturn:
     raise ValueError(f"{constant} is no number")
 
 
-def _finite(value: float) -> float | None:
+def finite_or_none(value: float) -> float | None:
+    """JSON has no infinity and no NaN."""
     return value if math.isfinite(value) else None
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..arrays import Array
 from ..checking import piecewise
 from ..checking.piecewise import Piecewise
 from ..checking.policy import Policy, Stage
@@ -15,7 +16,7 @@ from ..errors import InputError, suggestion
 from ..modelling import trees
 from ..modelling.declaration import Declaration
 from ..modelling.expressions import is_operand, operand, to_tree
-from ..modelling.model import Array, Model
+from ..modelling.model import Model
 from ..modelling.problem import by_name
 from ..modelling.system import System
 from ..modelling.trees import Tree

@@ -5,10 +5,10 @@ import math
 import casadi as ca
 import numpy as np
 
+from ..arrays import Array
 from ..errors import ModelError
 from ..kernels.dynamics import Dynamics
 from ..kernels.random import Streams
-from ..modelling.model import Array
 from .gillespie import MOST_EVENTS, gillespie_kernel, in_people
 from .langevin import langevin
 
@@ -23,11 +23,11 @@ class Chain:
 
     def __init__(self, dynamics: Dynamics, method: str, streams: Streams):
         self._dynamics, self._method, self._streams = dynamics, method, streams
-        census, d = dynamics.census, dynamics.declaration
-        self._rows = dynamics.pack(np.tile(census.counts()[:, None], len(streams)))
+        population, d = dynamics.population, dynamics.declaration
+        self._rows = dynamics.pack(np.tile(population.counts()[:, None], len(streams)))
         self.counts = self._rows[: dynamics.size]
-        self._units = np.append(census.units, np.ones(len(d.controls)))[:, None]
-        index = {name: k for k, name in enumerate(census.names)} | {None: -1}
+        self._units = np.append(population.units, np.ones(len(d.controls)))[:, None]
+        index = {name: k for k, name in enumerate(population.names)} | {None: -1}
         self._ends = np.array([(index[flow.source], index[flow.target]) for flow in d.flows])
 
     def advance(self, day: int, controls: Array) -> Array:

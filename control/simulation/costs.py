@@ -5,8 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import EpiarcError
-from ..modelling.model import Array
 from ..modelling.problem import Problem, declaration_of
 from .counts import daily_rate
 

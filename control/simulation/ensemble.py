@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import InputError, suggestion
 from ..estimation.tracking import interval_columns
 from ..files import PathLike
-from ..kernels.census import whole_number
-from ..modelling.model import Array
+from ..limits import whole_number
 from ..modelling.rules import value_at
 from ..tables import write_csv
 from .costs import Costs, costs_of
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
+    from .figures import Subject
     from .loop import Experiment, Record
 
 _BAND = ("mean", "low", "median", "high")
@@ -53,8 +54,8 @@ class Ensemble:
         self._experiment, self._totals, self._series = experiment, totals, series_names(experiment)
         self._last: tuple[range, Record] | None = None
         world, knowledge = experiment.world, experiment.knowledge
-        census = world.census
-        self.problem, self.population, self.policy = world.problem, census.population, policy
+        population = world.population
+        self.problem, self.population, self.policy = world.problem, population.size, policy
         self.days, self.seed, self.method = experiment.days, experiment.seed, experiment.method
         self.runs, self.details, self.warnings = len(totals["held"]), dict(details), tuple(warnings)
         self.tests_per_person = float(totals["efforts"][0].mean()) if len(totals["efforts"]) else 0.0
@@ -62,18 +63,18 @@ class Ensemble:
         self.held: float | None = None
         self.peak_median: float | None = None
         self.peak_p95: float | None = None
-        if census.caps:
+        if population.caps:
             self.held = float(totals["held"].mean())
-            shares = [0.5, 0.5 + 0.45 * census.caps[0].sign]
+            shares = [0.5, 0.5 + 0.45 * population.caps[0].sign]
             self.peak_median, self.peak_p95 = np.quantile(totals["peaks"][0], shares).tolist()
         names, active = knowledge.dynamics.names, int(totals["active"])
-        hidden = [k for k in range(len(names)) if active and k not in census.observed]
+        hidden = [k for k in range(len(names)) if active and k not in population.observed]
         self.errors = {names[k]: float(totals["errors"][k]) / active for k in hidden}
         # The window gives no interval.
         bounded = [k for k in hidden if k < world.size or knowledge.estimator == "filter"]
         self.coverages = {names[k]: float(totals["covered"][k]) / active for k in bounded}
         self.coverage = (
-            float(np.mean([self.coverages[names[k]] for k in census.watched()])) if active else None
+            float(np.mean([self.coverages[names[k]] for k in population.watched()])) if active else None
         )
 
     def costs(self, period: int | None = None) -> Costs:
@@ -119,19 +120,19 @@ class Ensemble:
 
     def plot(self) -> "Figure":
         """The bands of the capped quantity, the watched compartments and the controls."""
-        from ..plots.ensemble import plot_ensemble
+        from .figures import plot_ensemble
 
-        return plot_ensemble(self)
+        return plot_ensemble(self._subject(), self._band, self.runs)
 
     def plot_run(self, number: int = 0) -> "Figure":
         """One run, with the filter's estimates and their intervals."""
-        from ..plots.ensemble import plot_run
+        from .figures import plot_run
 
-        return plot_run(self, number)
+        return plot_run(self._subject(), self._run(number), number, self.errors)
 
     def save(self, folder: PathLike) -> list[Path]:
         """Write the bands, a row for each run, the first run and its counts as CSV, and both plots."""
-        from ..plots.style import save_figure
+        from ..drawing.style import save_figure
 
         totals, world = self._totals, self._experiment.world
         day = {"day": np.arange(self.days + 1)}
@@ -144,7 +145,9 @@ class Ensemble:
             f"{u.name}_integral": row
             for u, row in zip(world.declaration.controls, totals["efforts"], strict=True)
         }
-        runs |= {f"{cap.name}_peak": row for cap, row in zip(world.census.caps, totals["peaks"], strict=True)}
+        runs |= {
+            f"{cap.name}_peak": row for cap, row in zip(world.population.caps, totals["peaks"], strict=True)
+        }
         bands = {f"{name}_{key}": values for name in self._series for key, values in self._band(name).items()}
         tables = {"counts": self._counts(0), "bands": day | bands, "runs": runs, "run": day | self._run(0)}
         paths = [Path(folder, f"{name}.csv") for name in tables]
@@ -158,6 +161,12 @@ class Ensemble:
             paths.append(Path(folder, f"{name}.png"))
             save_figure(figure, paths[-1])
         return paths
+
+    def _subject(self) -> "Subject":
+        from .figures import Subject
+
+        world, believed = self._experiment.world, self._experiment.knowledge.dynamics
+        return Subject(world.population, believed.unknown, self.policy, self.days)
 
     def _band(self, name: str) -> dict[str, Array]:
         if name not in self._series:
@@ -189,8 +198,8 @@ class Ensemble:
 
     def _counts(self, number: int) -> dict[str, Any]:
         record, k = self._replayed(number)
-        census = self._experiment.world.census
-        return daily_counts(census, record.states[..., k], record.controls[..., k], record.flows[..., k])
+        population = self._experiment.world.population
+        return daily_counts(population, record.states[..., k], record.controls[..., k], record.flows[..., k])
 
     def __repr__(self) -> str:
         held = "" if self.held is None else f", held in {self.held:.1%}"

@@ -7,10 +7,10 @@ can die out. The two half steps are the weak trapezoidal rule of Anderson and Ma
 
 from typing import Any
 
+from ..arrays import Array
 from ..kernels.cache import kernel
 from ..kernels.formula import evaluate
 from ..kernels.random import Streams, events
-from ..modelling.model import Array
 
 
 @kernel

@@ -8,13 +8,13 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
+from ..arrays import Array
 from ..errors import EpiarcError, InputError
 from ..estimation.kalman import Filter
 from ..estimation.knowledge import Knowledge
 from ..kernels.dynamics import Dynamics
 from ..kernels.formula import Formula
 from ..kernels.random import streams
-from ..modelling.model import Array
 from ..policies.protocol import Observation, Rule
 from .chain import Chain
 
@@ -54,8 +54,8 @@ class Experiment:
 
     def worst_excess(self, runs: range) -> Array:
         """Each cap's largest relative excess in each run."""
-        census, gauges = self.world.census, _Gauges(self.world)
-        worst = np.full((len(census.caps), len(runs)), -np.inf)
+        population, gauges = self.world.population, _Gauges(self.world)
+        worst = np.full((len(population.caps), len(runs)), -np.inf)
         for day, chain, _, controls, _ in self._live(runs):
             np.maximum(worst, gauges.read(day, chain.counts, controls)[gauges.excesses], out=worst)
         return np.asarray(worst / gauges.sizes)
@@ -63,14 +63,14 @@ class Experiment:
     def record(self, runs: range) -> Record:
         """All that happens in these runs."""
         world, believed, gauges = self.world, self.knowledge.dynamics, _Gauges(self.world)
-        d, census = world.declaration, world.census
+        d, population = world.declaration, world.population
         heights = (
             world.size,
             believed.size,
             believed.size,
             len(d.controls),
             len(d.flows),
-            2 * len(census.caps),
+            2 * len(population.caps),
         )
         states, means, variances, steering, moved, caps = (
             np.empty((self.days + 1, k, len(runs))) for k in heights
@@ -86,7 +86,7 @@ class Experiment:
             if day and len(integrals):
                 morning = gauges.read(day - 1, states[day - 1], controls)
                 integrals += (morning[gauges.integrands] + evening[gauges.integrands]) / 2
-        units = np.append(census.units, np.ones(len(believed.unknown)))[:, None]
+        units = np.append(population.units, np.ones(len(believed.unknown)))[:, None]
         quantities, excesses = np.split(caps, 2, axis=1)
         return Record(
             states=states,
@@ -94,23 +94,28 @@ class Experiment:
             variances=np.multiply(variances, units**2, out=variances),
             controls=steering[1:],
             flows=moved[1:],
-            quantities=np.round(quantities * gauges.units, 6 if all(c.people for c in census.caps) else 15),
+            quantities=np.round(
+                quantities * gauges.units, 6 if all(c.people for c in population.caps) else 15
+            ),
             excesses=excesses / gauges.sizes,
             cost=gauges.objective(self.days, states[-1], integrals),
-            reversed_flows=np.flatnonzero(least.min(axis=1) * census.scale < -1e-6).tolist(),
+            reversed_flows=np.flatnonzero(least.min(axis=1) * population.scale < -1e-6).tolist(),
         )
 
     def _live(self, runs: range) -> Iterator[tuple[int, Chain, Filter, Array, Any]]:
         """Each morning's truth and belief, with the controls and the flows of the day before."""
-        census = self.world.census
+        population = self.world.population
         chain = Chain(self.world, self.method, streams(self.seed, self.purpose, runs))
         belief, rule = Filter(self.knowledge, len(runs)), _fresh(self.rule)
-        names, units = [census.names[k] for k in census.observed], census.units[census.observed, None]
+        names, units = (
+            [population.names[k] for k in population.observed],
+            population.units[population.observed, None],
+        )
         lower, upper = self.world.bounds(np.arange(self.days))
         controls, flows = np.zeros((len(lower), len(runs))), 0.0
         controls[:] = np.clip(0.0, lower[:, :1], upper[:, :1])
         for day in range(self.days + 1):
-            counts = chain.counts[census.observed] / units
+            counts = chain.counts[population.observed] / units
             belief.update(day, counts)
             yield day, chain, belief, controls, flows
             if day < self.days:
@@ -158,12 +163,12 @@ class _Gauges:
     """The declared expressions on the true state: capped quantities, excesses, rates and integrands."""
 
     def __init__(self, world: Dynamics):
-        self._world, e, caps = world, world.symbols.equations, world.census.caps
+        self._world, e, caps = world, world.symbols.equations, world.population.caps
         self.excesses = slice(len(caps), 2 * len(caps))
         self.rates = slice(2 * len(caps), 2 * len(caps) + e.rates.numel())
         self.integrands = slice(self.rates.stop, None)
         self.sizes = np.array([cap.size for cap in caps])[:, None]
-        self.units = np.array([world.census.scale if cap.people else 1.0 for cap in caps])[:, None]
+        self.units = np.array([world.population.scale if cap.people else 1.0 for cap in caps])[:, None]
         self._formula: Formula = world.symbols.formula(
             "gauges",
             lambda: ca.vertcat(
@@ -172,7 +177,7 @@ class _Gauges:
         )
 
     def read(self, day: int, counts: Array, controls: Array) -> Array:
-        rows = np.concatenate([counts / self._world.census.units[:, None], controls])
+        rows = np.concatenate([counts / self._world.population.units[:, None], controls])
         return self._formula(self._world.shared(day), rows)
 
     def objective(self, day: int, counts: Array, integrals: Array) -> Array:
@@ -180,5 +185,5 @@ class _Gauges:
         e = symbols.equations
         function = ca.Function("objective", [symbols.shared, e.x, e.z], [e.objective]).map(counts.shape[1])
         return np.asarray(
-            function(world.shared(day), counts / world.census.units[:, None], integrals)
+            function(world.shared(day), counts / world.population.units[:, None], integrals)
         ).ravel()

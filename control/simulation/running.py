@@ -13,10 +13,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import EpiarcError, InputError, suggestion
 from ..files import PathLike
-from ..kernels.census import whole_number, with_variables_at
-from ..modelling.model import Array
+from ..kernels.population import with_variables_at
+from ..limits import whole_number
 from ..modelling.problem import Problem, declaration_of, from_declaration
 from ..policies.protocol import Policy, Rule, Setting
 from .ensemble import Ensemble
@@ -92,7 +93,7 @@ def simulate(
     people = _most_people(world, days)
     if method == "auto":
         method = "gillespie" if people <= _EXACT else "langevin"
-    if method == "gillespie" and world.census.population > _MOST_EXACT:
+    if method == "gillespie" and world.population.size > _MOST_EXACT:
         raise InputError(f"The method 'gillespie' takes at most {_MOST_EXACT:,} people. Use 'langevin'.")
     experiment = Experiment(world, knowledge, Timetable({}), days, method, seed)
     executor, purposes = {"workers": workers, "client": client}, count(1)
@@ -107,7 +108,7 @@ def simulate(
     guesses = {name: believed.parameters[name] for name in knowledge.dynamics.unknown}
     setting = Setting(
         problem=believed,
-        population=world.census.population,
+        population=world.population.size,
         days=days,
         risk=float(risk),
         details=dict(variables),
@@ -134,15 +135,15 @@ def _solved(problem: Problem) -> "Solution":
 
 def _most_people(world: "Dynamics", days: int) -> float:
     """The size of the population, at its largest in the differential equations if people can come in."""
-    census, rows = world.census, world.pack(world.start()[:, None])
-    most = float(max(census.population, census.counts()[census.compartments].sum()))
+    population, rows = world.population, world.pack(world.start()[:, None])
+    most = float(max(population.size, population.counts()[population.compartments].sum()))
     if any(flow.source is None for flow in world.declaration.flows):
         for day, controls in enumerate(np.clip(0.0, *world.bounds(np.arange(days))).T):
             if not most <= _EXACT:
                 return math.inf
             rows[world.controls, 0] = controls
             world.advance(rows, day, day + 1)
-            most = np.maximum(most, rows[census.compartments].sum() * census.scale)
+            most = np.maximum(most, rows[population.compartments].sum() * population.scale)
     return most
 
 
@@ -213,13 +214,13 @@ def _journal(folder: Path, experiment: "Experiment", name: str, setting: Setting
 
 
 def _warnings(experiment: "Experiment", totals: Mapping[str, Array], policy: str) -> list[str]:
-    census, d, found = experiment.world.census, experiment.world.declaration, []
-    for k in census.compartments:
-        if census.initial[k] > 0 == census.counts()[k]:
-            found.append(f"In a population of {census.population:,}, nobody starts in {census.names[k]}.")
-    if census.in_people and census.scale != 1:
-        found.append(f"{d.name} counts people of its own, so each of them stands for {census.scale:.4g}.")
-    if not census.observed and policy in ("receding", "safe") and d.controls:
+    population, d, found = experiment.world.population, experiment.world.declaration, []
+    for k in population.compartments:
+        if population.initial[k] > 0 == population.counts()[k]:
+            found.append(f"In a population of {population.size:,}, nobody starts in {population.names[k]}.")
+    if population.in_people and population.scale != 1:
+        found.append(f"{d.name} counts people of its own, so each of them stands for {population.scale:.4g}.")
+    if not population.observed and policy in ("receding", "safe") and d.controls:
         found.append(
             "Nothing is observed, so the policy acts on the equations alone. Name a state to observe."
         )

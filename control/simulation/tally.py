@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import Array
 from ..estimation.estimate import WIDTH
-from ..modelling.model import Array
 from ..modelling.rules import value_at
 from ..policies.safe import BREACH
 from .loop import Experiment
@@ -21,7 +21,7 @@ _BY_RUN = ("efforts", "cost", "peaks", "held", "ongoing")
 def series_names(experiment: Experiment) -> list[str]:
     """What has a band: the states, the capped quantities, the controls and the unknowns' estimates."""
     world = experiment.world
-    caps, controls = (cap.name for cap in world.census.caps), (u.name for u in world.declaration.controls)
+    caps, controls = (cap.name for cap in world.population.caps), (u.name for u in world.declaration.controls)
     return [*world.names, *caps, *controls, *experiment.knowledge.dynamics.unknown]
 
 
@@ -47,7 +47,7 @@ class Digest:
         room = min(_BAND_RUNS, _BAND_BYTES / (4 * (experiment.days + 1) * len(series_names(experiment))))
         kept = max(int(room) - runs.start, 0)
 
-        active = record.states[:, world.census.watched()].sum(axis=1) >= ACTIVE
+        active = record.states[:, world.population.watched()].sum(axis=1) >= ACTIVE
         ongoing = active[-1].copy()
         # Day 0 has only the prior.
         active[0] = False
@@ -62,7 +62,7 @@ class Digest:
                 np.count_nonzero(active & (miss <= WIDTH * np.sqrt(record.variances[:, k]) + 1e-6))
             )
             errors.append(miss.sum(where=active))
-        signs = np.array([cap.sign for cap in world.census.caps])[:, None]
+        signs = np.array([cap.sign for cap in world.population.caps])[:, None]
         return {
             "sums": np.concatenate([part.sum(axis=2) for part in series], axis=1),
             "kept": np.concatenate([part[..., :kept].astype(np.float32) for part in series], axis=1),

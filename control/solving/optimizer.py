@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..arrays import Array
 from ..backends.program import Builder, Start
 from ..backends.protocol import Backend, Optimum
 from ..errors import EpiarcError, SolverError
-from ..modelling.model import Array
 
 
 @dataclass

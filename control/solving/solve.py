@@ -7,7 +7,8 @@ from dataclasses import replace
 import casadi as ca
 import numpy as np
 
-from ..backends.protocol import Backend, resolve
+from ..backends.protocol import Backend
+from ..backends.registry import resolve
 from ..checking.contacts import find_contacts
 from ..checking.policy import Policy, Stage
 from ..checking.replay import replay

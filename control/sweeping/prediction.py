@@ -11,8 +11,8 @@ from itertools import combinations_with_replacement
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from ..arrays import Array
 from ..checking.piecewise import Piecewise, spread
-from ..modelling.model import Array
 from ..results.solution import Solution
 from ..solving.arcs.structure import Touch
 from ..solving.refining.refine import Seed

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from ..modelling.problem import Problem
+from ..modelling.problem import Problem, declaration_of
 from .grid import points
 from .rows import Row, as_table
 
@@ -39,9 +39,9 @@ class Sweep:
 
     def plot(self) -> "Figure":
         """Cost and switching times for one varied name, maps of cost and regime for two, curves for more."""
-        from ..plots.sweep import plot_sweep
+        from .figure import plot_sweep
 
-        return plot_sweep(self)
+        return plot_sweep(declaration_of(self.problem), self.vary, self.rows)
 
     def __repr__(self) -> str:
         counts = Counter(row["status"] for row in self.rows)

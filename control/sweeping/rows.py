@@ -6,7 +6,7 @@ from copy import copy
 from itertools import groupby
 from typing import Any
 
-from ..checking.arcs import Arc
+from ..modelling.arc import Arc
 from ..modelling.problem import Problem, declaration_of
 
 Row = dict[str, Any]

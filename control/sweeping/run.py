@@ -6,7 +6,8 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from ..backends.protocol import Backend, resolve
+from ..backends.protocol import Backend
+from ..backends.registry import resolve
 from ..batches.journal import Journal
 from ..batches.run import run_batch
 from ..files import PathLike
@@ -64,7 +65,7 @@ def sweep(
             table.add(int(key), make_row(problem, points[int(key)], record))
     result = Sweep(problem, axes, table.rows())
     if folder is not None:
-        from ..plots.style import save_figure
+        from ..drawing.style import save_figure
 
         save_figure(result.plot(), folder / "sweep.png")
     return result

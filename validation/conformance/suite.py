@@ -5,7 +5,8 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from epiarc.backends.protocol import Backend, resolve
+from epiarc.backends.protocol import Backend
+from epiarc.backends.registry import resolve
 from epiarc.errors import ApproximateWarning, InputError, suggestion
 from epiarc.modelling.expressions import Table, exp, t
 from epiarc.modelling.problem import Problem

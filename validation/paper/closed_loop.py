@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from epiarc import Solution
-from epiarc.modelling.model import Array
+from epiarc.arrays import Array
 from epiarc.policies import Observation
 from epiarc.problems import Campus
 from epiarc.simulation import Ensemble
 
-from .. import solve_analytic
+from ..analytic.solver import solve_analytic
 from .loop_figures import four_panels
 from .parts import POPULATION, Claim, Effort, Plate, Section
 

@@ -4,10 +4,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from epiarc import Solution
-from epiarc.plots.style import BLACK, BLUE, GREEN, GREY, ORANGE, VERMILION, new_figure
+from epiarc.drawing.style import BLACK, BLUE, GREEN, GREY, ORANGE, VERMILION, new_figure
 from epiarc.problems import Extended
 
-from .. import FivePhases
+from ..analytic.solver import FivePhases
 from ..overlay import sample_times
 from .parts import ABOVE, DAY, RATE, SHARE
 

@@ -6,7 +6,8 @@ from matplotlib.figure import Figure
 from epiarc import InfeasibleError, Solution, check_policy
 from epiarc.problems import Campus, Extended
 
-from .. import FivePhases, cheapest_constant_rate, compare, solve_analytic
+from ..analytic.solver import FivePhases, cheapest_constant_rate, solve_analytic
+from ..comparison import compare
 from . import five_phase_figures as figures
 from .parts import POPULATION, Claim, Effort, Plate, Section
 

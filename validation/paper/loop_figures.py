@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from epiarc.plots.style import BLACK, BLUE, GREEN, GREY, ORANGE, new_figure
+from epiarc.drawing.style import BLACK, BLUE, GREEN, GREY, ORANGE, new_figure
 from epiarc.problems import Campus
 from epiarc.simulation import Ensemble
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from epiarc import Problem
+from epiarc.drawing.style import BLACK, SKY, VERMILION, new_figure
 from epiarc.modelling import trees
 from epiarc.modelling.declaration import Declaration
 from epiarc.modelling.problem import declaration_of
-from epiarc.plots.style import BLACK, SKY, VERMILION, new_figure
 from epiarc.problems import Extended, Reduced
 
 from .parts import Effort, Plate, Section

@@ -3,10 +3,10 @@
 from importlib.metadata import version
 from pathlib import Path
 
+from epiarc.drawing.page import Page
+from epiarc.drawing.style import save_figure
 from epiarc.files import PathLike
-from epiarc.kernels.census import whole_number
-from epiarc.plots.page import Page
-from epiarc.plots.style import save_figure
+from epiarc.limits import whole_number
 
 from . import closed_loop, five_phases, models, savings, seasons, serology, theorems
 from .parts import Claim, Effort

@@ -1,6 +1,6 @@
 """The cost of adaptive testing against the rate of serology."""
 
-from epiarc.plots.style import BLACK, BLUE, ORANGE, new_figure
+from epiarc.drawing.style import BLACK, BLUE, ORANGE, new_figure
 from epiarc.problems import Campus
 
 from .parts import DAYS, Claim, Effort, Plate, Section

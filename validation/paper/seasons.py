@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from epiarc import sin, t
-from epiarc.plots.style import BLUE, GREEN, VERMILION, new_figure
+from epiarc.drawing.style import BLUE, GREEN, VERMILION, new_figure
 from epiarc.problems import Campus
 from epiarc.simulation import Ensemble
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from epiarc import check_policy, observability, sin, t
-from epiarc.plots.style import BLUE, VERMILION, new_figure
+from epiarc.drawing.style import BLUE, VERMILION, new_figure
 from epiarc.problems import Campus, Reduced, reconstruct, twin_epidemic
 
 from .parts import DAY, Claim, Effort, Plate, Section

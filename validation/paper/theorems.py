@@ -4,10 +4,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from epiarc import Solution, check_policy, exp, solve, t
-from epiarc.plots.style import BLACK, BLUE, GREEN, GREY, ORANGE, VERMILION, new_figure
+from epiarc.drawing.style import BLACK, BLUE, GREEN, GREY, ORANGE, VERMILION, new_figure
 from epiarc.problems import Reduced
 
-from .. import solve_analytic
+from ..analytic.solver import solve_analytic
 from ..overlay import sample_times
 from .parts import ABOVE, DAY, RATE, SHARE, Claim, Effort, Plate, Section
 

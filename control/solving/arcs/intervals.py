@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from ...arrays import Array
 from ...checking.arcs import FREE, LOWER, UPPER, Mode, holders, runs
-from ...modelling.model import Array
 from ...modelling.system import HIGHEST_ORDER, System
 from ..transcription.scaling import Scaling
 from ..transcription.sketch import Sketch

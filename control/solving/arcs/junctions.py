@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import nnls
 
+from ...arrays import Array
 from ...checking.arcs import FREE, Mode
-from ...modelling.model import Array
 
 
 class Continuity(NamedTuple):

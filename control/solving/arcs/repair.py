@@ -5,12 +5,12 @@ from itertools import pairwise
 
 import numpy as np
 
+from ...arrays import Array
 from ...checking.arcs import FREE, LOWER, UPPER, Mode
 from ...checking.conditions import Fault
 from ...checking.contacts import Contacts, Peak
 from ...checking.replay import Replay
 from ...checking.verdict import Verdict
-from ...modelling.model import Array
 from .structure import Structure, Touch, has_bound, rest_mode
 
 

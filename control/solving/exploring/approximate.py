@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from ...arrays import Array
 from ...checking.arcs import FREE, Mode
 from ...checking.contacts import find_contacts
 from ...checking.replay import Replay, replay
 from ...checking.verdict import TOLERANCE, judge
-from ...modelling.model import Array
 from ...modelling.system import System
 from ..arcs.intervals import Intervals
 from ..optimizer import Optimizer

@@ -3,10 +3,10 @@
 import casadi as ca
 import numpy as np
 
+from ...arrays import Array
 from ...backends.dynamic import DynamicBackend, DynamicOptimum, DynamicProgram
 from ...checking.piecewise import Piecewise, spread
 from ...errors import SolverError
-from ...modelling.model import Array
 from ...modelling.system import System
 from ..optimizer import Optimizer
 from ..transcription.collocation import COST_WEIGHT, coordinates, node_data, scaled_states

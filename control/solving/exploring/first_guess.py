@@ -15,10 +15,10 @@ import casadi as ca
 import numpy as np
 from scipy.integrate import odeint
 
+from ...arrays import Array
 from ...checking.replay import time_scale
 from ...errors import ModelError
 from ...modelling.evaluation import Evaluator, right_hand_side
-from ...modelling.model import Array
 from ...modelling.system import HIGHEST_ORDER, System
 from ..transcription.track import Track
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from ...arrays import Array
 from ...checking.policy import Policy, Stage
 from ...checking.replay import Replay, replay
 from ...errors import SolverError
-from ...modelling.model import Array
 from ...modelling.system import System
 from ..arcs.structure import Structure
 from ..transcription.scaling import Scaling

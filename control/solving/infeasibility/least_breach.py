@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...modelling.model import Array
+from ...arrays import Array
 from ...modelling.system import System
 from ..optimizer import Optimizer
 from ..transcription.meshes import subdivided, zoomed

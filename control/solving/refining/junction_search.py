@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from ...arrays import Array
 from ...checking.arcs import Mode
-from ...modelling.model import Array
 from ...modelling.system import System
 from ..arcs.structure import Structure
 from ..transcription.scaling import Scaling

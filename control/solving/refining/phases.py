@@ -8,11 +8,11 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
+from ...arrays import Array
 from ...backends.program import Indices, Start, Term
 from ...checking.arcs import FREE, LOWER, Mode, holders
 from ...checking.piecewise import basis
 from ...errors import SolverError
-from ...modelling.model import Array
 from ...modelling.system import System
 from ..arcs.junctions import Continuity, continuity
 from ..arcs.structure import Structure, rest_mode

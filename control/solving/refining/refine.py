@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...arrays import Array
 from ...checking.arcs import FREE, LOWER, Mode
 from ...checking.contacts import find_contacts
 from ...checking.multipliers import STATIONARY
@@ -13,7 +14,6 @@ from ...checking.policy import Policy, Stage
 from ...checking.replay import Replay, replay
 from ...checking.verdict import TOLERANCE, Verdict, judge
 from ...errors import SolverError
-from ...modelling.model import Array
 from ...modelling.system import System
 from ..arcs.repair import mend_breach, mend_flat, mend_signs
 from ..arcs.structure import Structure, rest_mode

@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 
-from ...modelling.model import Array
+from ...arrays import Array
 from ..arcs.structure import Structure, Touch
 from .phases import Node, Solved
 

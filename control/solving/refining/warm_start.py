@@ -9,6 +9,7 @@ from ...checking.arcs import FREE, LOWER, UPPER, Mode
 from ...errors import InputError
 from ...modelling.problem import declaration_of
 from ...modelling.system import System
+from ...results.outcome import time_span
 from ...results.solution import Solution
 from ..arcs.structure import Structure, Touch, has_bound
 from ..transcription.track import Track
@@ -45,7 +46,7 @@ def seed_from(system: System, guess: Solution) -> Seed | None:
 
 def _rebuilt(system: System, guess: Solution, names: list[str]) -> Seed:
     """From what any solution shows, also one that was loaded or derived by hand."""
-    d, end = system.declaration, guess._span()
+    d, end = system.declaration, time_span(guess)
     times = piecewise.spread(guess._trajectory.curves.edges).ravel()
     times = np.r_[times[times < end], end]
     columns = [state.name for state in d.states] + system.controls

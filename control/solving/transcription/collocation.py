@@ -9,11 +9,11 @@ import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...arrays import Array
 from ...backends.program import Builder, Indices, Term
 from ...checking.piecewise import Piecewise
 from ...modelling.equations import SX
 from ...modelling.evaluation import Evaluator
-from ...modelling.model import Array
 from ...modelling.system import System
 from .logarithms import FADING
 from .radau import radau

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ...modelling.model import Array
+from ...arrays import Array
 
 # A lift fades by e this many times in the time that the fastest state takes to change.
 FADING = 3.0

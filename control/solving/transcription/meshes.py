@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...modelling.model import Array
+from ...arrays import Array
 from ...modelling.system import System
 from .collocation import scaled_states
 from .scaling import Scaling

@@ -9,8 +9,8 @@ from functools import cache
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
+from ...arrays import Array
 from ...checking.piecewise import basis
-from ...modelling.model import Array
 
 
 @dataclass(frozen=True)

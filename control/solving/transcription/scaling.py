@@ -6,8 +6,8 @@ import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 
+from ...arrays import Array
 from ...checking.replay import time_scale
-from ...modelling.model import Array
 from ...modelling.system import System
 from .logarithms import Logarithms, lifts
 from .track import Track, level_bounds

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import casadi as ca
 import numpy as np
 
+from ...arrays import Array
 from ...backends.program import Start
 from ...checking.policy import Law
-from ...modelling.model import Array
 from ...modelling.system import System
 from ..arcs.structure import rest_mode
 from ..optimizer import Optimizer

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike, NDArray
 
+from ...arrays import Array
 from ...checking.piecewise import Piecewise, basis, spread
 from ...checking.replay import time_scale
-from ...modelling.model import Array
 from ...modelling.system import System
 from .logarithms import Logarithms, lifts
 

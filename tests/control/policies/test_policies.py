@@ -26,7 +26,7 @@ from epiarc import (
 )
 from epiarc.kernels.dynamics import Dynamics
 from epiarc.policies.braking import Braking
-from epiarc.policies.lever import Lever
+from epiarc.policies.control_range import DeclaredRange
 from epiarc.policies.receding import Settling
 from epiarc.policies.safe import calibrate, trial_size
 from epiarc.problems import Campus, Lockdown, Reduced, TwoTests
@@ -64,7 +64,7 @@ def test_the_receding_rule_is_the_papers_formula_corrected(s, level):
     i_u = level * GAMMA * 0.02 / (BETA * s)
     dynamics = Dynamics(Campus(), 50_000)
     rows = dynamics.pack([[s], [i_u], [0.01], [0], [0.99 - s - i_u]])
-    (rate,) = Settling(Lever(dynamics, "receding"), 0).decide(0, rows)
+    (rate,) = Settling(DeclaredRange(dynamics, "receding"), 0).decide(0, rows)
     # The closed form takes one integral by the trapezoidal rule.
     assert rate == pytest.approx(np.clip((printed_rate(s, i_u) - UNAIDED) / ETA, 0, MOST), abs=0.003)
     assert rate == 0 or rate < printed_rate(s, i_u) - 0.1
@@ -130,17 +130,17 @@ def test_without_noise_the_braking_rule_lets_the_peak_touch_the_cap():
         )
 
     dynamics = Dynamics(Campus(), 50_000)
-    rows, lever = dynamics.pack(np.c_[state], np.zeros((5, 5, 1))), Lever(dynamics, "safe")
-    (rate,), (excess,) = Braking(lever, 0.0).decide(0, rows)
+    rows, control_range = dynamics.pack(np.c_[state], np.zeros((5, 5, 1))), DeclaredRange(dynamics, "safe")
+    (rate,), (excess,) = Braking(control_range, 0.0).decide(0, rows)
     assert rate == pytest.approx(brentq(lambda theta: peak(theta) - 0.02, 0, MOST), abs=1e-3)
     assert excess == pytest.approx(peak(MOST) / 0.02 - 1, abs=1e-4)
-    assert Braking(lever, 1.0).decide(0, rows)[0] > rate + 0.01
+    assert Braking(control_range, 1.0).decide(0, rows)[0] > rate + 0.01
 
 
 def test_the_braking_rule_rests_once_a_small_epidemic_has_died_out():
     class Cautious:
         def prepare(self, setting):
-            return Braking(Lever(setting._dynamics, "safe"), 4.0)
+            return Braking(DeclaredRange(setting._dynamics, "safe"), 4.0)
 
     result = simulate(Campus(i_0=0), Cautious(), runs=1, days=100, population=2000, **QUICK)
     assert result.tests_per_person == 0

@@ -1,44 +1,54 @@
 """Figures of random epidemics: the bands of an ensemble, one run with its estimates, and costs."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
+from ..arrays import Array
+from ..drawing.style import BLACK, BLUE, COLOURS, GREEN, GREY, ORANGE, VERMILION, literal, new_figure
+from ..kernels.population import Population
 from ..modelling import trees
-from ..modelling.model import Array
 from ..modelling.rules import value_at
-from .style import BLACK, BLUE, COLOURS, GREEN, GREY, ORANGE, VERMILION, literal, new_figure
-
-if TYPE_CHECKING:
-    from ..simulation import Costs, Ensemble
+from .costs import Costs
 
 _MOST_SERIES = 5
 _LEGEND = {"loc": "upper left", "bbox_to_anchor": (1.0, 1.0)}
 
 
-def plot_ensemble(ensemble: "Ensemble") -> Figure:
+@dataclass(frozen=True)
+class Subject:
+    """What was simulated. `unknown` names the parameters that the filter had to estimate."""
+
+    population: Population
+    unknown: Sequence[str]
+    policy: str
+    days: int
+
+
+def plot_ensemble(subject: Subject, band_of: Callable[[str], Mapping[str, Array]], runs: int) -> Figure:
     """Means, with bands that hold 95% of the runs."""
-    days = np.arange(ensemble.days + 1.0)
+    days = np.arange(subject.days + 1.0)
 
     def draw(axes: Any, name: str, label: str, colour: str) -> None:
-        band = ensemble._band(name)
+        band = band_of(name)
         axes.fill_between(days, band["low"], band["high"], color=colour, alpha=0.22, linewidth=0)
         axes.plot(days, band["mean"], color=colour, linestyle="-", label=literal(label))
 
-    return _panels(ensemble, draw, f"mean and 95% of {ensemble.runs:,} runs")
+    return _panels(subject, draw, f"mean and 95% of {runs:,} runs")
 
 
-def plot_run(ensemble: "Ensemble", number: int) -> Figure:
+def plot_run(subject: Subject, run: Mapping[str, Array], number: int, estimated: Collection[str]) -> Figure:
     """The truth in one run, and the filter's estimates with their 95% intervals."""
-    days, run = np.arange(ensemble.days + 1.0), ensemble._run(number)
+    days = np.arange(subject.days + 1.0)
 
     def draw(axes: Any, name: str, label: str, colour: str) -> None:
-        steps = f"{name}_estimate" not in run and name not in {cap.name for cap in _census(ensemble).caps}
+        steps = f"{name}_estimate" not in run and name not in {cap.name for cap in subject.population.caps}
         style = {"drawstyle": "steps-post", "linewidth": 0.8} if steps else {"linewidth": 1.3}
         axes.plot(days, run[name], color=colour, linestyle="-", label=literal(label), **style)
-        if name in ensemble.errors:
+        if name in estimated:
             axes.fill_between(
                 days, run[f"{name}_low"], run[f"{name}_high"], color=colour, alpha=0.25, linewidth=0
             )
@@ -46,10 +56,10 @@ def plot_run(ensemble: "Ensemble", number: int) -> Figure:
                 days, run[f"{name}_estimate"], color=BLACK, linestyle="--", linewidth=0.8, label="estimate"
             )
 
-    return _panels(ensemble, draw, f"run {number}, with the filter's 95% intervals")
+    return _panels(subject, draw, f"run {number}, with the filter's 95% intervals")
 
 
-def plot_costs(name: str, values: Sequence[float], costs: Sequence["Costs"]) -> Figure:
+def plot_costs(name: str, values: Sequence[float], costs: Sequence[Costs]) -> Figure:
     """The cost and its parts against a parameter, as shares of the constant policy's if there is one."""
     order = np.argsort(values)
     relative = all(cost.constant for cost in costs)
@@ -72,15 +82,11 @@ def plot_costs(name: str, values: Sequence[float], costs: Sequence["Costs"]) -> 
     return figure
 
 
-def _census(ensemble: "Ensemble") -> Any:
-    return ensemble._experiment.world.census
-
-
-def _panels(ensemble: "Ensemble", draw: Any, subtitle: str) -> Figure:
-    census, days = _census(ensemble), np.arange(ensemble.days + 1.0)
-    d, unknown = census.declaration, ensemble._experiment.knowledge.dynamics.unknown
-    caps, controls = census.caps[:_MOST_SERIES], d.controls[:_MOST_SERIES]
-    watched = [census.names[k] for k in census.watched() or census.compartments][:_MOST_SERIES]
+def _panels(subject: Subject, draw: Any, subtitle: str) -> Figure:
+    population, days = subject.population, np.arange(subject.days + 1.0)
+    d, unknown = population.declaration, subject.unknown
+    caps, controls = population.caps[:_MOST_SERIES], d.controls[:_MOST_SERIES]
+    watched = [population.names[k] for k in population.watched() or population.compartments][:_MOST_SERIES]
     # The first panel is in people. Any other cap gets one of its own.
     shared = next((cap for cap in caps if cap.people), None)
     others = [cap for cap in caps if cap is not shared]
@@ -91,12 +97,12 @@ def _panels(ensemble: "Ensemble", draw: Any, subtitle: str) -> Figure:
         for cap in [shared, *others]:
             axes = next(panels)
             if cap is not None:
-                alone = cap.quantity[1] if cap.quantity[0] == "name" else None
+                alone = next((name for name in population.names if cap.quantity == ("name", name)), None)
                 text = trees.show(cap.quantity)
                 draw(axes, alone or cap.name, text if len(text) < 25 else cap.name, VERMILION)
                 watched = [name for name in watched if name != alone]
-                if trees.names(cap.bound).isdisjoint(census.names):
-                    bound = value_at(d, cap.bound, days) * (census.scale if cap.people else 1) + 0 * days
+                if trees.names(cap.bound).isdisjoint(population.names):
+                    bound = value_at(d, cap.bound, days) * (population.scale if cap.people else 1) + 0 * days
                     axes.plot(days, bound, color=GREY, linestyle="--", label=literal(cap.name))
             if cap is shared:
                 for name, colour in zip(watched, (BLUE, *COLOURS[2:]), strict=False):
@@ -120,6 +126,6 @@ def _panels(ensemble: "Ensemble", draw: Any, subtitle: str) -> Figure:
             handles, labels = axes.get_legend_handles_labels()
             unique = dict(zip(labels, handles, strict=True))
             axes.legend(unique.values(), unique.keys(), **_LEGEND)
-        every[0].set_title(literal(f"{d.name} under {ensemble.policy}: {subtitle}"))
-        every[-1].set(xlabel="day", xlim=(0, ensemble.days))
+        every[0].set_title(literal(f"{d.name} under {subject.policy}: {subtitle}"))
+        every[-1].set(xlabel="day", xlim=(0, subject.days))
     return figure

@@ -2,23 +2,21 @@
 
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..arrays import Array
+from ..drawing.style import BLACK, BLUE, GREY, VERMILION, literal, new_figure
 from ..modelling import trees
 from ..modelling.declaration import ChoiceSpec, ConstraintSpec, Declaration
 from ..modelling.expressions import from_tree
-from ..modelling.model import Array
 from ..modelling.problem import declaration_of
-from .style import BLACK, BLUE, GREY, VERMILION, literal, new_figure
-
-if TYPE_CHECKING:
-    from ..results.solution import Solution
+from .outcome import Outcome, time_span
 
 # With more controls or constraints than this, they share one panel.
 _MOST_PANELS = 3
@@ -38,9 +36,9 @@ class _Panel:
     close_up: Window | None = None
 
 
-def plot_solution(solution: "Solution") -> Figure:
+def plot_solution(solution: Outcome, status: str, milestones: Mapping[str, float]) -> Figure:
     """One panel for each control and path constraint, and one for the states."""
-    d, span = declaration_of(solution.problem), solution._span()
+    d, span = declaration_of(solution.problem), time_span(solution)
     panels = [_controls(solution, group, span) for group in _grouped(d.controls)]
     panels += [_constraints(solution, group, span) for group in _grouped(d.path_constraints)]
     panels.append(_states(solution, d))
@@ -50,14 +48,14 @@ def plot_solution(solution: "Solution") -> Figure:
         grid = figure.add_gridspec(len(panels), 1 + zoomed, width_ratios=[3, 1][: 1 + zoomed])
         for row, panel in enumerate(panels):
             axes = figure.add_subplot(grid[row, 0])
-            _fill(axes, solution, panel, (0.0, span), named=row == 0)
-            axes.set_title(literal(panel.title), pad=18 if row == 0 and solution.milestones else None)
+            _fill(axes, solution, panel, (0.0, span), milestones if row == 0 else {})
+            axes.set_title(literal(panel.title), pad=18 if row == 0 and milestones else None)
             axes.set_ylabel(literal(panel.label))
             if panel.close_up:
                 axes.axvspan(*panel.close_up, color=GREY, alpha=0.13, linewidth=0)
                 near = figure.add_subplot(grid[row, 1], title="Close-up", facecolor="#F7F7F7")
-                _fill(near, solution, panel, panel.close_up, named=True)
-                near.set_title("Close-up", pad=18 if solution.milestones else None)
+                _fill(near, solution, panel, panel.close_up, milestones)
+                near.set_title("Close-up", pad=18 if milestones else None)
                 near.locator_params(axis="x", nbins=4)
                 _legend(axes, loc="best")
             elif zoomed:
@@ -68,11 +66,11 @@ def plot_solution(solution: "Solution") -> Figure:
                 _legend(axes, loc="center left", bbox_to_anchor=(1.01, 0.5))
         axes.set_xlabel(unit)
         goal = d.objective.name if d.objective else "cost"
-        figure.suptitle(literal(f"{d.name}: {goal} = {solution.cost:.7g} ({solution.status})"))
+        figure.suptitle(literal(f"{d.name}: {goal} = {solution.cost:.7g} ({status})"))
     return figure
 
 
-def _times(solution: "Solution", window: Window, count: int = 600) -> Array:
+def _times(solution: Outcome, window: Window, count: int = 600) -> Array:
     """Times that trace every arc, however brief, with both sides of each switch."""
     first, last = window
     pieces = [np.linspace(first, last, count), np.array(solution.touch_times)]
@@ -88,22 +86,23 @@ def _grouped(members: Sequence[Member]) -> list[Sequence[Member]]:
     return [members] if len(members) > _MOST_PANELS else [[member] for member in members]
 
 
-def _fill(axes: Axes, solution: "Solution", panel: _Panel, window: Window, *, named: bool) -> None:
+def _fill(
+    axes: Axes, solution: Outcome, panel: _Panel, window: Window, milestones: Mapping[str, float]
+) -> None:
     panel.draw(axes, _times(solution, window))
     axes.set_xlim(window)
     axes.grid(axis="x", visible=False)
     if len(solution.arcs) <= 30:
         for time in solution.switching_times:
             axes.axvline(time, color="#CCCCCC", linewidth=0.7, linestyle="-", zorder=0.6)
-    if named:
-        _name_milestones(axes, solution, window)
+    _name_milestones(axes, milestones, window)
 
 
-def _name_milestones(axes: Axes, solution: "Solution", window: Window) -> None:
+def _name_milestones(axes: Axes, milestones: Mapping[str, float], window: Window) -> None:
     # Names too close to stand apart share a label.
     room = (0.035 if window[0] == 0 else 0.11) * (window[1] - window[0])
     groups: list[list[tuple[float, str]]] = []
-    for time, name in sorted((time, name) for name, time in solution.milestones.items()):
+    for time, name in sorted((time, name) for name, time in milestones.items()):
         if window[0] <= time <= window[1]:
             if not groups or time - groups[-1][-1][0] > room:
                 groups.append([])
@@ -121,7 +120,7 @@ def _legend(axes: Axes, host: Axes | None = None, **placement: Any) -> None:
         (host or axes).legend(handles, labels, ncols=columns, **placement)
 
 
-def _controls(solution: "Solution", controls: Sequence[ChoiceSpec], span: float) -> _Panel:
+def _controls(solution: Outcome, controls: Sequence[ChoiceSpec], span: float) -> _Panel:
     def draw(axes: Axes, times: Array) -> None:
         for control in controls:
             values = solution.sample(control.name, times)
@@ -147,7 +146,7 @@ def _controls(solution: "Solution", controls: Sequence[ChoiceSpec], span: float)
     return _Panel(_sentence(controls[0].description) or "Control", controls[0].name, draw, window)
 
 
-def _constraints(solution: "Solution", constraints: Sequence[ConstraintSpec], span: float) -> _Panel:
+def _constraints(solution: Outcome, constraints: Sequence[ConstraintSpec], span: float) -> _Panel:
     def sides(constraint: ConstraintSpec, times: Array) -> tuple[Array, Array]:
         left, right = (
             solution.sample(from_tree(side), times) for side in (constraint.left, constraint.right)
@@ -194,7 +193,7 @@ def _constraints(solution: "Solution", constraints: Sequence[ConstraintSpec], sp
     return _Panel(f"Constraint: {constraints[0].name}", "", draw, window)
 
 
-def _states(solution: "Solution", d: Declaration) -> _Panel:
+def _states(solution: Outcome, d: Declaration) -> _Panel:
     def draw(axes: Axes, times: Array) -> None:
         for state in d.states:
             described = f"{state.name}: {state.description}"

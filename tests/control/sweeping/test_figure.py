@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from epiarc.plots.style import as_png
+from epiarc.drawing.style import as_png
 from epiarc.problems import Extended
 from epiarc.sweeping import Sweep
 from epiarc.sweeping.grid import points

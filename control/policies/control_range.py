@@ -1,13 +1,14 @@
-"""One control, seen as a lever between rest and full braking, for the policies that only hold a cap."""
+"""The range of one control, from rest to full braking, for the policies that only hold a cap."""
 
 import math
 from collections.abc import Callable
+from typing import Protocol
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import InputError
 from ..kernels.dynamics import Dynamics
-from ..modelling.model import Array
 from .protocol import Setting
 
 FARTHEST = 365
@@ -15,7 +16,17 @@ FARTHEST = 365
 _RESERVE = 3.0
 
 
-class Lever:
+class ControlRange(Protocol):
+    """What a policy may choose from."""
+
+    dynamics: Dynamics
+
+    def ends(self, day: int, days: int) -> Array:
+        """The control at rest and at full braking, on each of these days."""
+        ...
+
+
+class DeclaredRange:
     """Full braking is the bound with the lower peak. Rest is the other, or zero if that lies between."""
 
     def __init__(self, dynamics: Dynamics, policy: str):
@@ -25,7 +36,7 @@ class Lever:
                 f"The policy {policy!r} needs exactly one control, but {d.name} has {len(d.controls)}. "
                 "Use 'schedule', or write your own."
             )
-        if not dynamics.census.caps:
+        if not dynamics.population.caps:
             raise InputError(
                 f"The policy {policy!r} needs a cap: an Always on the states alone. {d.name} has none. "
                 "Use 'schedule' or 'constant'."
@@ -54,7 +65,7 @@ class Lever:
 
     def disclose(self, setting: Setting) -> None:
         """Tell the user what such a policy assumes and what it leaves out."""
-        d, caps = self.dynamics.declaration, {cap.name for cap in self.dynamics.census.caps}
+        d, caps = self.dynamics.declaration, {cap.name for cap in self.dynamics.population.caps}
         if self.assumed is not None:
             setting.warnings.append(f"{self.name} has no bound, so the policy stops at {self.assumed:.3g}.")
         if others := [c.name for c in d.path_constraints + d.end_constraints if c.name not in caps]:
@@ -77,7 +88,7 @@ class Lever:
 
 
 def least_share(excess: Callable[[Array], Array], resting: Array, refinements: int) -> tuple[Array, Array]:
-    """How far to pull the lever, from 0 to 1, so that no excess is positive; and the excesses at 1.
+    """The least share of full braking, from 0 to 1, at which no excess is positive; and the excesses at 1.
 
     `excess` maps a share for each run to an array (conditions, runs), and is `resting` at 0. Each condition
     is nearly linear in the share, so false position, applied to each, needs very few steps.

@@ -3,8 +3,8 @@
 import math
 import textwrap
 from collections import Counter
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,13 +13,12 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
-from ..modelling.model import Array
-from ..modelling.problem import declaration_of
-from . import style
-from .style import literal, new_figure
-
-if TYPE_CHECKING:
-    from ..sweeping.result import Sweep
+from ..arrays import Array
+from ..drawing import style
+from ..drawing.style import literal, new_figure
+from ..modelling.declaration import Declaration
+from .grid import points
+from .rows import Row
 
 _REGIME_COLOURS = (style.BLUE, style.ORANGE, style.GREEN, style.PURPLE, style.SKY, style.VERMILION)
 _OTHER = "other regimes"
@@ -28,19 +27,25 @@ _MARKERS = "os^Dv<>"
 _MOST_CURVES_NAMED = 14
 
 
-def plot_sweep(sweep: "Sweep") -> Figure:
+class _Data(NamedTuple):
+    declaration: Declaration
+    vary: Mapping[str, tuple[float, ...]]
+    points: Sequence[Mapping[str, float]]
+    rows: Sequence[Row]
+
+
+def plot_sweep(d: Declaration, vary: Mapping[str, tuple[float, ...]], rows: Sequence[Row]) -> Figure:
     """The figure that suits the number of names that take more than one value."""
+    sweep = _Data(d, vary, points(vary), rows)
     names = [name for name, values in sweep.vary.items() if len(values) > 1] or list(sweep.vary)[:1]
     draw = {1: _one, 2: _two}.get(len(names), _several)
     with new_figure(*{1: (8, 7.5), 2: (11, 5.5)}.get(len(names), (10, 5))) as figure:
         draw(figure, sweep, names)
-        figure.suptitle(
-            literal(f"{declaration_of(sweep.problem).name}: the optimum against {', '.join(names)}")
-        )
+        figure.suptitle(literal(f"{sweep.declaration.name}: the optimum against {', '.join(names)}"))
     return figure
 
 
-def _one(figure: Figure, sweep: "Sweep", names: Sequence[str]) -> None:
+def _one(figure: Figure, sweep: _Data, names: Sequence[str]) -> None:
     x, costs = _values(sweep, names[0]), _costs(sweep)
     order = np.argsort(x)
     labels, colours = _regimes(sweep)
@@ -72,7 +77,7 @@ def _one(figure: Figure, sweep: "Sweep", names: Sequence[str]) -> None:
     figure.legend(*top.get_legend_handles_labels(), loc="outside lower center")
 
 
-def _two(figure: Figure, sweep: "Sweep", names: Sequence[str]) -> None:
+def _two(figure: Figure, sweep: _Data, names: Sequence[str]) -> None:
     x, y = (np.array(sweep.vary[name]) for name in names)
 
     def mapped(axes: Axes, values: Any, **look: Any) -> Any:
@@ -95,7 +100,7 @@ def _two(figure: Figure, sweep: "Sweep", names: Sequence[str]) -> None:
     figure.legend(handles=patches, loc="outside lower center", ncols=1 + (max(map(len, colours)) < 70))
 
 
-def _several(figure: Figure, sweep: "Sweep", names: Sequence[str]) -> None:
+def _several(figure: Figure, sweep: _Data, names: Sequence[str]) -> None:
     along = max(names, key=lambda name: len(sweep.vary[name]))
     curves: dict[str, list[tuple[float, float]]] = {}
     for point, cost in zip(sweep.points, _costs(sweep), strict=True):
@@ -110,11 +115,11 @@ def _several(figure: Figure, sweep: "Sweep", names: Sequence[str]) -> None:
         axes.legend(loc="center left", bbox_to_anchor=(1.01, 0.5))
 
 
-def _values(sweep: "Sweep", name: str) -> Array:
+def _values(sweep: _Data, name: str) -> Array:
     return np.array([point[name] for point in sweep.points])
 
 
-def _costs(sweep: "Sweep") -> Array:
+def _costs(sweep: _Data) -> Array:
     return np.array([math.nan if row["cost"] is None else row["cost"] for row in sweep.rows])
 
 
@@ -126,7 +131,7 @@ def _norm(costs: Array) -> Normalize | None:
     return LogNorm() if found.min() > 1e-4 * found.max() else PowerNorm(0.35)
 
 
-def _regimes(sweep: "Sweep") -> tuple[Any, dict[str, str]]:
+def _regimes(sweep: _Data) -> tuple[Any, dict[str, str]]:
     """A label for each row, and a colour for each label. The rarest regimes share one."""
     labels = [
         row["regime"] + " (approximate)" * (row["status"] == "approximate") or row["status"]
@@ -144,14 +149,14 @@ def _entry(label: str) -> str:
     return literal(textwrap.fill(label, 110, max_lines=2))
 
 
-def _label(sweep: "Sweep", name: str) -> str:
-    d = declaration_of(sweep.problem)
+def _label(sweep: _Data, name: str) -> str:
+    d = sweep.declaration
     meanings = {p.name: p.description for p in d.parameters} | {x.name: "initial value" for x in d.states}
     return literal(textwrap.fill(f"{name}: {meanings[name]}" if meanings.get(name) else name, 55))
 
 
-def _cost_label(sweep: "Sweep") -> str:
-    objective = declaration_of(sweep.problem).objective
+def _cost_label(sweep: _Data) -> str:
+    objective = sweep.declaration.objective
     return literal(f"cost: {objective.name}" if objective and objective.name != "cost" else "cost")
 
 

@@ -1,22 +1,20 @@
 """A model as people: how many there are, who is counted, what is conserved, and what is capped."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from numbers import Real
-from typing import Any
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import InputError, ModelError
+from ..limits import LARGEST_POPULATION, whole_number
 from ..modelling import trees
 from ..modelling.declaration import Declaration, ParameterSpec
-from ..modelling.model import Array, Model
+from ..modelling.model import Model
 from ..modelling.rules import value_at
 from ..modelling.trees import Tree
 
 DEFAULT_POPULATION = 50_000
-LARGEST_POPULATION = 10**10
 # Compartments that start with more than this in all are counts, not fractions.
 _MOST_IN_FRACTIONS = 1.5
 
@@ -36,10 +34,10 @@ class Cap:
     people: bool
 
 
-class Census:
+class Population:
     """`scale` is the people in one unit of a compartment; `units` has that, or 1, for each state."""
 
-    def __init__(self, model: Model, population: float | None = None):
+    def __init__(self, model: Model, size: float | None = None):
         self.declaration = d = model.declaration
         if d.variables:
             raise InputError(f"{d.name} leaves {d.variables[0].name} to the solver. Make it a Parameter.")
@@ -53,13 +51,17 @@ class Census:
         total = float(self.initial[self.compartments].sum())
         self.in_people = total > _MOST_IN_FRACTIONS
         whole = total if self.in_people else 1.0
-        if population is None:
-            population = max(round(total), 1) if self.in_people else DEFAULT_POPULATION
-        self.population = whole_number("population", population, 1, LARGEST_POPULATION)
-        self.scale = 1.0 if self.in_people and self.population == round(total) else self.population / whole
+        if size is None:
+            size = max(round(total), 1) if self.in_people else DEFAULT_POPULATION
+        self.size = whole_number("population", size, 1, LARGEST_POPULATION)
+        self.scale = 1.0 if self.in_people and self.size == round(total) else self.size / whole
         self.units: Array = np.array([self.scale if state.compartment else 1.0 for state in d.states])
         self.closed = closed_groups(d)
         self.caps = self._caps(whole)
+
+    @property
+    def population(self) -> int:
+        return self.size
 
     def counts(self) -> Array:
         """The start in whole people. The largest compartment of a closed group takes up its rounding."""
@@ -113,11 +115,3 @@ def with_variables_at(d: Declaration, values: Mapping[str, float]) -> Declaratio
     """The declaration with a parameter in place of each variable."""
     chosen = tuple(ParameterSpec(v.name, float(values[v.name]), v.description) for v in d.variables)
     return replace(d, parameters=d.parameters + chosen, variables=())
-
-
-def whole_number(name: str, value: object, least: int, most: int) -> int:
-    """The value as an integer, or an `InputError`."""
-    number: Any = math.nan if isinstance(value, bool) or not isinstance(value, Real) else value
-    if not (least <= number <= most and number == int(number)):
-        raise InputError(f"{name} must be a whole number from {least:,} to {most:,}, but is {value!r}.")
-    return int(number)

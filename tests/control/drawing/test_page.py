@@ -4,8 +4,8 @@ import matplotlib as mpl
 import pytest
 
 from epiarc import InputError
-from epiarc.plots.page import Page
-from epiarc.plots.style import literal, new_figure, save_figure
+from epiarc.drawing.page import Page
+from epiarc.drawing.style import literal, new_figure, save_figure
 
 TEXT = '"><b>R&D $x^$'
 

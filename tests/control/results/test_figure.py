@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from epiarc import Control, Derivative, Minimize, Problem, State, integral, solve
-from epiarc.plots.style import as_png
+from epiarc.drawing.style import as_png
 from epiarc.problems import Extended
 from epiarc.validation import solve_analytic
 

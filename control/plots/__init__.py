@@ -1,1 +1,0 @@
-"""Figures and pages. Importing a module here loads Matplotlib, so do it where the figure is drawn."""
