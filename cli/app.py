@@ -11,7 +11,14 @@ from typing import Annotated, Any, NoReturn
 
 import typer
 
-from epiarc.errors import ApproximateWarning, EpiarcError, InfeasibleError, InputError, ModelError
+from epiarc.errors import (
+    ApproximateWarning,
+    EpiarcError,
+    InfeasibleError,
+    InputError,
+    ModelError,
+    SolverError,
+)
 
 from . import output
 
@@ -98,7 +105,9 @@ def _epiarc(
 
 
 def _fail(error: EpiarcError, as_json: bool) -> int:
-    failure: dict[str, Any] = {"error": type(error).__name__, "message": str(error)}
+    # The kinds of `SolverError` are private.
+    kind = SolverError if isinstance(error, SolverError) else type(error)
+    failure: dict[str, Any] = {"error": kind.__name__, "message": str(error)}
     status = BAD_INPUT if isinstance(error, InputError | ModelError) else FAILED
     if isinstance(error, InfeasibleError):
         failure |= {"constraint": error.constraint, "remedies": error.remedies}

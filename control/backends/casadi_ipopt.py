@@ -4,14 +4,16 @@ Derivatives are taken once for each kind of term, and mapped over the mesh. Buil
 a few milliseconds, where differentiating the whole program would cost more than solving it.
 """
 
-import threading
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
 
-from ..errors import SolverError
+from ..arrays import Array
+from .casadi_stopping import Stopper, stoppable
+from .clock import Clock
+from .failures import stopped
 from .ipopt_options import ipopt_options
 from .program import Indices, Program, constraints, gathered, numbers, scattered, sparsity
 from .protocol import Optimum
@@ -34,29 +36,42 @@ _MUMPS = {
 }
 
 
+class _Solver(NamedTuple):
+    function: Any
+    stopper: Stopper
+
+
 _MOST_KEPT = 3
-_SOLVERS: dict[object, Any] = {}
+_SHELF: dict[object, _Solver] = {}
 
 
 class CasadiBackend:
     name = "casadi"
 
     def optimize(self, program: Program) -> Optimum:
-        solver = _solver(program)
-        bounds = {
-            "lbx": program.lower,
-            "ubx": program.upper,
-            "lbg": program.row_lower,
-            "ubg": program.row_upper,
-        }
-        result = solver(x0=program.guess, p=np.concatenate(numbers(program)), **bounds)
-        status = solver.stats()["return_status"]
-        if status == "NonIpopt_Exception_Thrown":
-            # CasADi reports Ctrl-C this way.
-            raise KeyboardInterrupt
+        clock, shape = Clock(program.time_limit, program._tick), _shape(program)
+        clock.check()
+        # A solver is off the shelf while it works, so that no other thread gets it, and stays off if stopped.
+        solver = _SHELF.pop(shape, None) or _built(program)
+        status, values = stoppable(lambda: _solved(solver.function, program), solver.stopper.stop, clock)
+        _SHELF[shape] = solver
+        for oldest in list(_SHELF)[:-_MOST_KEPT]:
+            _SHELF.pop(oldest, None)
         if status not in _GOOD:
-            raise SolverError(f"IPOPT stopped: {status.replace('_', ' ').lower()}.")
-        return Optimum(np.array(result["x"].nonzeros()), f"IPOPT in CasADi {ca.__version__}")
+            raise stopped("IPOPT", status)
+        return Optimum(values, f"IPOPT in CasADi {ca.__version__}")
+
+
+def _solved(solver: Any, program: Program) -> tuple[str, Array]:
+    result = solver(
+        x0=program.guess,
+        p=np.concatenate(numbers(program)),
+        lbx=program.lower,
+        ubx=program.upper,
+        lbg=program.row_lower,
+        ubg=program.row_upper,
+    )
+    return solver.stats()["return_status"], np.array(result["x"].nonzeros())
 
 
 class _Derivative(NamedTuple):
@@ -80,8 +95,8 @@ def _derivatives(function: Any) -> tuple[_Derivative, _Derivative]:
     return nonzeros(ca.jacobian(values, local), [local, data]), nonzeros(hessian, [local, data, weights])
 
 
-def _solver(program: Program) -> Any:
-    """A solver for programs of this shape. A sweep asks for the same one point after point."""
+def _shape(program: Program) -> object:
+    """All that programs must share to use one solver. A sweep asks for the same one point after point."""
     arrays = [*program._linear[:2], program._cost]
     arrays += [indices for term in program._terms for indices in (term.rows, term.columns)]
     settings = (
@@ -89,17 +104,11 @@ def _solver(program: Program) -> Any:
         program.tolerance,
         program.verbose,
         len(program.row_lower),
-        threading.get_ident(),
     )
-    key = (*settings, *(term.function for term in program._terms), *(array.tobytes() for array in arrays))
-    solver = _SOLVERS.pop(key, None) or _built(program)
-    _SOLVERS[key] = solver
-    for oldest in list(_SOLVERS)[:-_MOST_KEPT]:
-        _SOLVERS.pop(oldest, None)
-    return solver
+    return (*settings, *(term.function for term in program._terms), *(array.tobytes() for array in arrays))
 
 
-def _built(program: Program) -> Any:
+def _built(program: Program) -> _Solver:
     size, count = len(program.guess), len(program.row_lower)
     offsets = np.cumsum([0, *map(len, numbers(program))]).tolist()
     z, p = ca.MX.sym("z", size), ca.MX.sym("p", offsets[-1])
@@ -114,12 +123,12 @@ def _built(program: Program) -> Any:
         values = second.function.map(len(term.rows))(*inputs, gathered(weights, term.rows))
         ends = term.columns[:, second.rows], term.columns[:, second.columns]
         curvatures.append((values, np.minimum(*ends), np.maximum(*ends)))
+    stopper = Stopper()
+    hessian = _matrix(curvatures, (size, size)) * stopper(cost_weight)
     options = {
         "jac_g": ca.Function("jac_g", [z, p], [nlp["g"], _matrix(slopes, (count, size))]),
         "grad_f": ca.Function("grad_f", [z, p], [nlp["f"], ca.DM(program._cost)]),
-        "hess_lag": ca.Function(
-            "hess_lag", [z, p, cost_weight, weights], [_matrix(curvatures, (size, size))]
-        ),
+        "hess_lag": ca.Function("hess_lag", [z, p, cost_weight, weights], [hessian]),
         "no_nlp_grad": True,
         "calc_lam_p": False,
         "print_time": False,
@@ -128,7 +137,7 @@ def _built(program: Program) -> Any:
         | _MUMPS
         | {"print_level": 5 if program.verbose else 0, "sb": "yes"},
     }
-    return ca.nlpsol("solver", "ipopt", nlp, options)
+    return _Solver(ca.nlpsol("solver", "ipopt", nlp, options), stopper)
 
 
 def _matrix(parts: list[tuple[Any, Indices, Indices]], shape: tuple[int, int]) -> Any:

@@ -1,5 +1,7 @@
 """An optimal control problem before collocation, for a backend that has a dynamic mode of its own."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Protocol, runtime_checkable
 
@@ -13,7 +15,7 @@ class DynamicProgram:
     `function(y, w, v, position, data)` returns the derivative of the states by position, the initial states,
     the rows that may exceed zero by their slack at any instant, those that may at the end, and the cost. The
     controls `w` are constant on each interval, and `v` throughout. Each of `controls` and `constants` stacks
-    a guess, a lower and an upper bound.
+    a guess, a lower and an upper bound. `time_limit` and `_tick` are as in `Program`.
     """
 
     function: Any
@@ -24,6 +26,8 @@ class DynamicProgram:
     constants: Array
     prices: Array
     verbose: bool
+    time_limit: float = math.inf
+    _tick: Callable[[], None] | None = None
 
 
 @dataclass(frozen=True)

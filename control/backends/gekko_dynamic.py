@@ -1,15 +1,16 @@
 """The first pass in GEKKO's dynamic optimisation mode, in which GEKKO does the collocation."""
 
 import json
-from pathlib import Path
 from typing import Any
 
 import casadi as ca
 import numpy as np
 
 from ..arrays import Array
+from .clock import Clock
 from .dynamic import DynamicOptimum, DynamicProgram
-from .gekko_model import Template, bound, gekko_model, number, run
+from .gekko_model import gekko_model, run
+from .gekko_text import Template, bound, fold, number
 from .ipopt_options import ipopt_options
 from .program import Start
 
@@ -24,9 +25,10 @@ def optimize(program: DynamicProgram) -> DynamicOptimum:
     # GEKKO sums the objective over its time points, so a mask picks the last. One more, very short interval
     # keeps that mask from reaching into the last real one.
     count = len(program.positions)
-    clock = count * np.r_[program.positions, 1 + 1e-6]
-    with gekko_model(_DYNAMIC, ipopt_options(Start.OWN, tolerance=1e-7) | _FAR) as model:
-        model.time = clock
+    grid = count * np.r_[program.positions, 1 + 1e-6]
+    options = ipopt_options(Start.OWN, tolerance=1e-7) | _FAR
+    with gekko_model(_DYNAMIC, options, Clock(program.time_limit, program._tick)) as (model, process):
+        model.time = grid
         # With an odd number of nodes the controls chatter on boundary arcs, at a cost below the optimum.
         model.options.NODES = _NODES
         model.options.CSV_WRITE = 2
@@ -46,15 +48,13 @@ def optimize(program: DynamicProgram) -> DynamicOptimum:
         ]
         constants = [_chosen(model.FV, *column[:, None]) for column in program.constants.T]
         slack = [_chosen(model.FV, *np.array([[0.0], [0.0], [np.inf]])) for _ in program.prices]
-        position = model.Var(clock / count)
+        position = model.Var(grid / count)
         model.Equation(f"${position.name}={number(1 / count)}")
-        varying = np.ptp(program.data, axis=0) > 0
+        template, varying = _template(program, shifts)
         data = [model.Param(_extended(column, 1)) for column in program.data[:, varying].T]
 
         symbols = [*changes, *controls, *constants, position, *data]
-        rates, path, end, (cost,) = _template(program, varying, shifts).fill(
-            model, [symbol.name for symbol in symbols]
-        )
+        rates, path, end, (cost,) = template.fill(model, [symbol.name for symbol in symbols])
         for change, rate in zip(changes, rates, strict=True):
             model.Equation(f"{number(count)}*${change.name}={rate}")
         for text, give in zip(path, slack, strict=False):
@@ -65,14 +65,14 @@ def optimize(program: DynamicProgram) -> DynamicOptimum:
             f"+{number(price)}*{give.name}" for price, give in zip(program.prices, slack, strict=True)
         )
         model.Minimize(f"{last.name}*({cost}{priced})")
-        solver = run(model, program.verbose)
+        solver = run(model, process, program.verbose)
 
         chosen = np.array([constant.value[-1] for constant in constants])
         start = np.array(program.function(0, 0, chosen, 0, program.data[0])[1]).ravel()
         # Only this file has the values inside the intervals.
-        every = json.loads(Path(model.path, "results_all.json").read_text())
+        every = json.loads((process.folder / "results_all.json").read_text())
         return DynamicOptimum(
-            np.array(every["time"][:_NODES]) / clock[1],
+            np.array(every["time"][:_NODES]) / grid[1],
             start + shifts[0] + np.array([every[change.name][: 1 - _NODES] for change in changes]).T,
             np.reshape([control.value[: count - 1] for control in controls], (len(controls), count - 1)).T
             + shifts[1],
@@ -97,10 +97,10 @@ def _chosen(kind: Any, guess: Array, lower: Array, upper: Array) -> Any:
     return variable
 
 
-def _template(program: DynamicProgram, varying: Any, shifts: tuple[Array, Array]) -> Template:
+def _template(program: DynamicProgram, shifts: tuple[Array, Array]) -> tuple[Template, Any]:
+    """The equations, and which columns of the data they still need."""
     y, w, v, position, data = program.function.sx_in()
-    folded = ca.vertcat(*(data[k] if moves else ca.SX(program.data[0, k]) for k, moves in enumerate(varying)))
+    folded, remaining, varying = fold(data, program.data)
     start = program.function(y, w, v, 0, program.data[0])[1]
     rates, _, *rest = program.function(start + y + shifts[0], w + shifts[1], v, position, folded)
-    inputs = ca.vertcat(y, w, v, position, *(data[int(k)] for k in np.flatnonzero(varying)))
-    return Template(inputs, [rates, *rest])
+    return Template(ca.vertcat(y, w, v, position, remaining), [rates, *rest]), varying

@@ -1,108 +1,68 @@
 """One run of GEKKO: on this machine, silent, and leaving no folder behind."""
 
-import io
-import math
 import re
-import shutil
-import threading
-import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, redirect_stdout
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
-import casadi as ca
 import gekko
 
 from ..errors import SolverError
-from ..modelling.emit import PYTHON, translate
+from ..interrupts import pass_on_interrupt
+from ..rebinding import rebound
+from .clock import Clock
+from .failures import stopped
+from .gekko_process import Launcher, launcher
 
-_SYNTAX = {op: text.replace("math.", "").replace("**", "^") for op, text in PYTHON.items()}
-# An equation may have 15,000 characters, and shared parts are written out each time they are used.
-_LONGEST = 400
-_MOST_SECONDS = 600
+_IPOPT = 3
+_SOLVERS = {1: "APOPT", 2: "BPOPT", _IPOPT: "IPOPT"}
+_LINUX_PROGRAM = 0
+# GEKKO's own limit is a fallback, so it comes a little after ours.
+_GRACE_SECONDS, _MOST_SECONDS = 1.0, 1e6
 _NEARLY = re.compile("EXIT: (Solved To Acceptable Level|Search Direction is becoming Too Small)")
-_SOLVERS = {1: "APOPT", 2: "BPOPT", 3: "IPOPT"}
-# GEKKO prints, and standard output belongs to the whole process.
-_PRINTING = threading.Lock()
 
 
 @contextmanager
-def gekko_model(mode: int, ipopt: Mapping[str, float | int | str]) -> Iterator[Any]:
+def gekko_model(
+    mode: int, ipopt: Mapping[str, float | int | str], clock: Clock
+) -> Iterator[tuple[Any, Launcher]]:
     """An empty model for IPOPT. GEKKO names its own variables, since it gives meaning to some names."""
+    clock.check()
     model = gekko.GEKKO(remote=False)
-    try:
+    # Its folder has a private name and a deprecated one. Either will do.
+    with launcher(Path(getattr(model, "_path", None) or model.path), clock) as process:
         model.options.IMODE = mode
-        model.options.SOLVER = 3
+        model.options.SOLVER = _IPOPT
         model.options.SCALING = 0
         model.options.WEB = 0
-        model.options.MAX_TIME = _MOST_SECONDS
+        # Under WSL it would take the Windows program, which may be barred and cannot be killed from here.
+        model.options.WSL_EXE = _LINUX_PROGRAM
+        model.options.MAX_TIME = min(clock.left() + _GRACE_SECONDS, _MOST_SECONDS)
         model.options.MAX_ITER = ipopt["max_iter"]
         model.options.RTOL = model.options.OTOL = ipopt["tol"]
         model.solver_options = [f"{name} {value}" for name, value in ipopt.items()]
-        yield model
-    finally:
-        shutil.rmtree(model.path, ignore_errors=True)
+        yield model, process
 
 
-def run(model: Any, verbose: bool) -> str:
+def run(model: Any, process: Launcher, verbose: bool) -> str:
     """Solve, and name the solver that ran: where GEKKO has no IPOPT it takes another without a word."""
-    log = io.StringIO()
     try:
-        with _PRINTING, redirect_stdout(log), warnings.catch_warnings():
-            # Its value class lags behind NumPy's array protocol.
-            warnings.simplefilter("ignore", DeprecationWarning)
-            # Otherwise it would throw away a result that IPOPT finds acceptable.
-            model.solve(disp=True, debug=0)
-        failure = "" if model.options.APPSTATUS == 1 else "no solution was found"
+        # With any other `debug` it would throw away a result that IPOPT finds acceptable.
+        rebound(type(model).solve, subprocess=process)(model, disp=False, debug=0)
+    except SolverError:
+        raise
     except Exception as error:
         # Its failures are bare `Exception`s.
-        failure = str(error) or type(error).__name__
+        pass_on_interrupt(error)
+        process.clock.check()
+        raise stopped("GEKKO", str(error) or type(error).__name__) from None
     finally:
         if verbose:
-            print(log.getvalue())
-    cause = re.search(r"EXIT: (.*)|@error: *([^@]{0,200})", log.getvalue())
-    if failure and not (failure == "no solution was found" and cause and _NEARLY.match(cause[0])):
-        text = " ".join((cause[1] or cause[2] if cause else failure).split())
-        raise SolverError(f"GEKKO stopped: {text.rstrip('.!').lower()}.")
-    ran = re.search(r"Solver\s*:\s*(\w+)", log.getvalue())
-    version = re.search(r"Ipopt version ([\d.]*\d)", log.getvalue())
+            print(process.log)
+    if model.options.APPSTATUS != 1 and not _NEARLY.search(process.log):
+        raise process.failure()
+    ran = re.search(r"Solver\s*:\s*(\w+)", process.log)
+    version = re.search(r"Ipopt version ([\d.]*\d)", process.log)
     name = ran[1] if ran else _SOLVERS.get(int(model.options.SOLVER), "an unknown solver")
     return f"{name}{f' {version[1]}' if version else ''} in GEKKO {gekko.__version__}"
-
-
-def number(value: float) -> str:
-    """A literal that is safe after any operator."""
-    return f"({float(value)!r})"
-
-
-def bound(value: float) -> float | None:
-    return float(value) if math.isfinite(value) else None
-
-
-class Template:
-    """A CasADi function as GEKKO's text, into which names and numbers can be put again and again."""
-
-    def __init__(self, inputs: Any, outputs: Sequence[Any]):
-        self._parts: list[str] = []
-        count = inputs.numel()
-
-        def keep(text: str) -> str:
-            if len(text) <= _LONGEST:
-                return text
-            self._parts.append(text)
-            return f"{{{count + len(self._parts) - 1}}}"
-
-        function = ca.Function("f", [inputs], list(outputs))
-        self._outputs = translate(function, [[f"{{{k}}}" for k in range(count)]], _SYNTAX, number, keep)
-
-    def fill(self, model: Any, inputs: Sequence[str]) -> list[list[str]]:
-        """The text of each output. Long parts become intermediates of the model."""
-        values = list(inputs)
-        for part in self._parts:
-            values.append(intermediate(model, part.format(*values)))
-        return [[text.format(*values) for text in output] for output in self._outputs]
-
-
-def intermediate(model: Any, text: str) -> str:
-    """The name of a new intermediate."""
-    return str(model.Intermediate(gekko.gk_operators.GK_Operators(text)))

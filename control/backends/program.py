@@ -1,5 +1,7 @@
 """A sparse nonlinear program, in a form that belongs to no solver."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum
 from typing import Any
@@ -37,6 +39,7 @@ class Program:
 
     It is well scaled. `near` says that `guess` is close to the optimum, so that an interior-point method
     should start with a small barrier. `tolerance` is for the error in the optimality conditions.
+    `time_limit` is the seconds that are left, after which a backend should raise `SolverError`.
     """
 
     guess: Array
@@ -51,6 +54,9 @@ class Program:
     _linear: tuple[Indices, Indices, Array]
     _terms: tuple[Term, ...]
     _start: Start
+    time_limit: float = math.inf
+    # The built-in backends call this a few times a second while they work, in the caller's thread.
+    _tick: Callable[[], None] | None = None
 
     @property
     def near(self) -> bool:
@@ -130,7 +136,15 @@ class Builder:
         for column, factor in np.broadcast(columns, factors):
             self._cost[column] = self._cost.get(column, 0.0) + factor
 
-    def program(self, *, start: Start, tolerance: float, verbose: bool) -> Program:
+    def program(
+        self,
+        *,
+        start: Start,
+        tolerance: float,
+        verbose: bool,
+        time_limit: float = math.inf,
+        tick: Callable[[], None] | None = None,
+    ) -> Program:
         guess, lower, upper = np.hstack(self._variables)
         row_lower, row_upper = np.hstack(self._rows)
         rows, columns, factors = np.hstack(self._linear)
@@ -139,7 +153,19 @@ class Builder:
         linear = rows.astype(np.intp), columns.astype(np.intp), factors
         terms = tuple(self._terms)
         return Program(
-            guess, lower, upper, row_lower, row_upper, tolerance, verbose, cost, linear, terms, start
+            guess,
+            lower,
+            upper,
+            row_lower,
+            row_upper,
+            tolerance,
+            verbose,
+            cost,
+            linear,
+            terms,
+            start,
+            time_limit,
+            tick,
         )
 
 

@@ -1,6 +1,5 @@
 """Integrate a policy from the start with LSODA, which shares nothing with the collocation that found it."""
 
-import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -9,11 +8,11 @@ import casadi as ca
 import numpy as np
 from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
-from scipy.integrate import odeint
 
 from ..arrays import Array
 from ..errors import SolverError
 from ..modelling.evaluation import Evaluator, right_hand_side
+from ..modelling.lsoda import integrate
 from ..modelling.system import System
 from . import piecewise
 from .piecewise import COUNT, NODES, Piecewise
@@ -83,9 +82,7 @@ def replay(system: System, policy: Policy, state: Array | None = None, *, rough:
     march = _March(system, policy.variables, policy.stages[0].start, start, 1e4 if rough else 1.0)
     stops = [*(stage.start for stage in policy.stages[1:]), policy.end]
     settled = True
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        # A failure is reported by the message that `odeint` returns.
-        warnings.simplefilter("ignore")
+    with np.errstate(all="ignore"):
         for index, (stage, stop) in enumerate(zip(policy.stages, stops, strict=True)):
             march.adopt(index, stage.laws)
             knots = system.model.knots
@@ -211,17 +208,16 @@ class _March:
             # LSODA refuses a span so near to rounding.
             states = np.tile(self.state, (COUNT, 1))
         else:
-            states, info = odeint(  # type: ignore[call-overload]  # It takes a tolerance for each state.
+            states, _ = integrate(
                 self.rates,
                 self.state,
                 times,
                 rtol=_STEP_TOLERANCE * self.laxity * faded,
                 atol=_STEP_TOLERANCE * self.laxity * floor,
-                tcrit=times[-1:],
-                mxstep=5000,
-                full_output=True,
+                most_steps=5000,
+                overshoot=False,
             )
-            if info["message"] != "Integration successful." or not np.abs(states).max() < 1e150:
+            if len(states) < COUNT or not np.abs(states).max() < 1e150:
                 return None, 1e12
         if self.feedback is None:
             controls = _AT_NODES @ self.series.T

@@ -43,7 +43,7 @@ class Evaluator:
 
 
 def right_hand_side(function: Any, point: Array) -> Callable[[Array, float], Array]:
-    """`f(x, t)` for `odeint`, from a function of `point`, which is laid out as time, states, the rest."""
+    """`f(x, t)` for LSODA, from a function of `point`, which is laid out as time, states, the rest."""
     buffer, run = function.buffer()
     result = np.empty(function.nnz_out(0))
     buffer.set_arg(0, memoryview(point))  # type: ignore[arg-type]

@@ -8,6 +8,7 @@ from ..arrays import Array
 from ..backends.program import Builder, Start
 from ..backends.protocol import Backend, Optimum
 from ..errors import EpiarcError, SolverError
+from ..interrupts import pass_on_interrupt
 
 
 @dataclass
@@ -30,6 +31,7 @@ class Optimizer:
         except EpiarcError:
             raise
         except Exception as error:
+            pass_on_interrupt(error)
             raise SolverError(f"The backend {name!r} failed: {type(error).__name__}: {error}") from error
         if not isinstance(optimum, Optimum) or np.size(optimum.values) != len(program.guess):
             raise SolverError(

@@ -6,19 +6,18 @@ horizon is infinite, about how long the policy must last.
 """
 
 import math
-import warnings
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
 import casadi as ca
 import numpy as np
-from scipy.integrate import odeint
 
 from ...arrays import Array
 from ...checking.replay import time_scale
 from ...errors import ModelError
 from ...modelling.evaluation import Evaluator, right_hand_side
+from ...modelling.lsoda import integrate
 from ...modelling.system import HIGHEST_ORDER, System
 from ..transcription.track import Track
 
@@ -63,8 +62,7 @@ def guess_tracks(
     system: System, horizon: float | None = None, variables: Array | None = None
 ) -> tuple[Track, Track]:
     """The guess, and a run with the controls halfway out, which shows how far they can move things."""
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
+    with np.errstate(all="ignore"):
         start = first_variables(system) if variables is None else variables
         guess = _Simulation(system, start, effort=0.0).track(horizon)
         if variables is None and len(start):
@@ -74,8 +72,7 @@ def guess_tracks(
 
 def steady_track(system: System, guess: Track, effort: float) -> Track:
     """A run like the guess, but with every control a share of the way from its rest to its other bound."""
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
+    with np.errstate(all="ignore"):
         return _Simulation(system, guess.variables, effort).track(
             None if system.declaration.horizon.free else guess.end
         )
@@ -139,14 +136,13 @@ class _Simulation:
             self.point[len(self.point) - 3 - len(constants) : -3] = constants
             inside = (begin < times) & (times <= end)
             span = np.r_[begin, times[inside], end]
-            found, info = odeint(
-                self.rates, state, span, rtol=1e-6, atol=self.floor, mxstep=2000, full_output=True
+            found, evaluations = integrate(
+                self.rates, state, span, rtol=1e-6, atol=self.floor, most_steps=2000
             )
-            good = np.logical_and.accumulate(
-                np.r_[True, info["tcur"] >= span[1:]] & (np.abs(found) < 1e30).all(axis=1)
-            )
-            found[~good], self.sound = found[good][-1], self.sound and bool(good[:-1].all())
-            self.evaluations += int(info["nfe"][good[1:]].max(initial=0))
+            good = int(np.logical_and.accumulate((np.abs(found) < 1e30).all(axis=1)).sum())
+            found = found[np.minimum(np.arange(len(span)), good - 1)]
+            self.sound = self.sound and good >= len(span) - 1
+            self.evaluations += int(evaluations[good - 1])
             states[inside], state = found[1:-1], found[-1]
         return states
 
