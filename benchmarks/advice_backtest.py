@@ -7,14 +7,14 @@ The error is that of log(1 + positives in the next 7 days).
 """
 
 import argparse
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from epiarc import advise
+from epiarc import advise, read_counts
 from epiarc.cli.values import parse_assignments
-from epiarc.counts.cleaning import daily_counts
-from epiarc.counts.reader import Layout, read_table
+from epiarc.counts.daily import daily_counts
 from epiarc.problems import Extended
 
 
@@ -27,16 +27,12 @@ def main() -> None:
     parser.add_argument("--first", type=int, default=28, help="the first day on which to forecast")
     parser.add_argument("--days", type=int, help="use only this many days of the file")
     given = parser.parse_args()
-    layout = Layout(parse_assignments(given.column, "--column"), parse_assignments(given.where, "--where"))
-    table = read_table(given.file, layout)
-    whole = daily_counts(table.frame, given.population, headers=table.headers)
-    # Whether a column is a running total is a fact about the file, not about the future.
-    totals = {name: how["kind"] == "cumulative" for name, how in whole.reading.items() if name != "active"}
+    columns, where = parse_assignments(given.column, "--column"), parse_assignments(given.where, "--where")
+    read = partial(read_counts, given.file, columns=columns, where=where)
+    whole = daily_counts(read(), given.population)
     positives, rows = np.nan_to_num(whole["positives"][: given.days]), []
     for day in range(given.first, len(positives) - 7, 7):
-        past = table.frame[table.frame["date"] <= whole.day(day)]
-        kinds = {name: total for name, total in totals.items() if past[name].notna().any()}
-        forecast = advise(past, Extended(), population=given.population, cumulative=kinds).forecast
+        forecast = advise(read(until=whole.day(day)), Extended(), population=given.population).forecast
         weeks = positives[day - 6 : day + 1].sum(), positives[day + 1 : day + 8].sum()
         rows.append((forecast.low, forecast.median, forecast.high, *weeks))
     low, median, high, last_week, truth = np.log1p(rows).T

@@ -41,7 +41,9 @@ def one_run(epidemic: Epidemic, days: int, beta: float, seed: int) -> tuple[int,
     random = np.random.default_rng(seed)
     columns = {name: np.zeros(days) for name in ("tests", "positives", "active", "serology_positives")}
     columns["serology_tests"] = np.full(days, PEOPLE / 14)
-    counts = Counts(date(2021, 1, 1), columns, 0.0, *np.zeros((2, days), dtype=bool), {}, ())
+    counts = Counts(
+        date(2021, 1, 1), columns, np.ones(days, dtype=int), 0.0, *np.zeros((2, days), dtype=bool), {}, ()
+    )
     x, peak, alarms, tracker = [PEOPLE - 50, 50, 0, 0], 0, 0, None
     for day in range(days):
         if day >= FIRST_ADVICE:

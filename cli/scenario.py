@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from epiarc.counts.decoding import read_text
+from epiarc.counts.formats.decoding import read_text
 from epiarc.errors import InputError, suggestion
 from epiarc.files import PathLike
 from epiarc.modelling.expressions import Operand, Table

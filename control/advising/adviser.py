@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Array
-from ..counts.cleaning import Counts, daily_counts
+from ..counts.cleaning import Counts
+from ..counts.daily import daily_counts
 from ..errors import InputError
 from ..limits import LARGEST_POPULATION, whole_number
 from ..modelling.problem import Problem
@@ -45,34 +46,24 @@ def advise(
     risk: float = 0.05,
     unknown: str = "beta",
 ) -> Advice:
-    """Estimate the hidden epidemic from daily counts, and recommend the next day's molecular tests.
+    """Estimate the hidden epidemic from counts, and recommend the next day's molecular tests.
 
     `counts` has the columns `date`, `tests` and `positives`, and may have `active`, `recovered`,
-    `serology_tests` and `serology_positives`. `cumulative` says by name which are running totals, where that
-    should not be judged from the values. Rows after `until` are left out. A serosurvey is a date, the number
-    positive and the number tested. `unknown` names the problem's transmission rate, and `risk` is the
-    accepted chance of going over its cap.
+    `serology_tests` and `serology_positives`, as `read_counts` returns them. With `period_days`, each row is
+    a total over that many days up to its date; without, totals are told by their spacing. `cumulative` says
+    by name which are running totals, where that should not be judged from the values. Rows after `until` are
+    left out. A serosurvey is a date, the number positive and the number tested. `unknown` names the problem's
+    transmission rate, and `risk` is the accepted chance of going over its cap.
     """
     population = whole_number("population", population, 1, LARGEST_POPULATION)
-    clean = daily_counts(
-        counts,
-        population,
-        until,
-        cumulative,
-        counts.attrs.get("headers") if isinstance(counts, pd.DataFrame) else None,
+    return _advise_on(
+        daily_counts(counts, population, until, cumulative), problem, population, serosurveys, risk, unknown
     )
-    return advise_on(clean, problem, population, serosurveys, risk, unknown)
 
 
-def advise_on(
-    counts: Counts,
-    problem: Problem,
-    population: int,
-    serosurveys: Surveys,
-    risk: float,
-    unknown: str = "beta",
+def _advise_on(
+    counts: Counts, problem: Problem, population: int, serosurveys: Surveys, risk: float, unknown: str
 ) -> Advice:
-    """The same for counts that have been cleaned."""
     if not (isinstance(risk, Real) and 0 < risk <= 0.5):
         raise InputError(f"risk must be above 0 and at most 0.5, but is {risk!r}.")
     surveys = checked_surveys(serosurveys, population)

@@ -10,12 +10,26 @@ from .wording import percent
 
 _RECENT_DAYS = 90
 _FEW_DAYS = 14
+_SILENT_DAYS = 4
 
 
 def contradictions(tracker: Tracker, history: History) -> list[str]:
     """All that apply."""
-    checks = (_targeted_testing, _exhaustion, _discharges, _serology, _surprises)
+    checks = (_silence, _targeted_testing, _exhaustion, _discharges, _serology, _surprises)
     return [warning for check in checks for warning in check(tracker, history)]
+
+
+def _silence(tracker: Tracker, _: History) -> Iterator[str]:
+    counts = tracker.counts
+    measured = np.flatnonzero(~np.isnan(counts["positives"]) & ~counts.closed)
+    if len(measured) == 0:
+        yield "Nothing has been measured on any day, so the estimate is the model's own guess."
+    elif (days := len(counts) - 1 - measured[-1]) >= _SILENT_DAYS:
+        yield (
+            f"Nothing has been measured in the {days} days since {counts.day(measured[-1])}. That does not "
+            "show that there are no infections: the estimate is carried forward by the model, and only new "
+            "counts can narrow it."
+        )
 
 
 def _targeted_testing(tracker: Tracker, history: History) -> Iterator[str]:

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Array
-from ..counts.cleaning import weekly_mean
+from ..counts.daily import weekly_mean
 from .bank import OUTLIER_VARIANCE
 from .tracker import Tracker
 

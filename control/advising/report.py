@@ -157,10 +157,13 @@ def _forecast(advice: Findings) -> str:
 
 def _reading(advice: Findings) -> str:
     kinds = {"daily": "daily counts", "cumulative": "a running total", "level": "the number on each day"}
-    columns = []
+    kinds_read: dict[str, list[str]] = {}
     for name, how in advice.reading.items():
         source = "" if how["column"] == name else f" from {how['column']!r}"
-        columns.append(f"{name}{source} as {kinds[how['kind']]}")
+        source += f" ({how['method']})" if "method" in how else ""
+        kind = " in ".join(filter(None, (kinds.get(how["kind"]), how.get("periods"))))
+        kinds_read.setdefault(kind, []).append(name + source)
+    columns = [f"{' and '.join(names)} as {kind}" for kind, names in kinds_read.items()]
     first = advice.history.index[0].date()
     return (
         f"Read {len(advice.history):,} days, {first} to {advice.date}, for {advice.population:,} people: "

@@ -49,13 +49,15 @@ def _first_states(epidemic: Epidemic, counts: Counts, conditions: Array) -> tupl
     a, scale = epidemic.structure, epidemic.scale
     x, unsure = epidemic.initial.copy(), np.zeros(len(epidemic.initial))
     first = np.flatnonzero(~np.isnan(counts["positives"]))[:3]
+    # Where nothing has been measured at all, the start is as if nothing had been found.
+    reports = np.nan_to_num(counts["positives"][first := first if len(first) else np.zeros(1, dtype=int)])
     slopes, flows = epidemic.linearised(x, epidemic.usual_rate, conditions[first].mean(axis=0))
     within = slopes[np.ix_(a.infected, a.infected)]
     growths, shapes = np.linalg.eig(within)
     shape = np.abs(shapes[:, np.argmax(growths.real)]) + 1e-3
     shape /= shape.sum()
     detection = float(flows[np.ix_(a.positives, a.infected)].sum(axis=0) @ shape)
-    daily = float(counts["positives"][first].mean()) / scale
+    daily = float(reports.mean()) / scale
     infected = (daily + 0.2 / scale) / detection if detection > 1e-6 else x[a.infected].sum()
     x[a.infected] = np.maximum(shape * min(infected, 0.2 * epidemic.whole), FEWEST_INFECTED / scale)
 
@@ -68,7 +70,7 @@ def _first_states(epidemic: Epidemic, counts: Counts, conditions: Array) -> tupl
         active = min(daily * stay, earlier) if earlier else daily * stay / 2
         unsure[a.active[0]] = active / 2
     else:
-        active = max(active - counts["positives"][first[0]] / scale, 0)
+        active = max(active - reports[0] / scale, 0)
     x[a.active[0]] = max(x[a.active[0]], active)
     if (past := earlier - active) > 0 and a.immune:
         # For each case found, the model has others that ended undetected.

@@ -9,7 +9,8 @@ from functools import lru_cache
 import numpy as np
 
 from ..arrays import Array
-from ..counts.cleaning import Counts, weekly_mean
+from ..counts.cleaning import Counts
+from ..counts.daily import weekly_mean
 from ..modelling.problem import Problem
 from .bank import MEMORY_DAYS, Bank, weeks
 from .epidemic import FEWEST_INFECTED, FEWEST_SUSCEPTIBLE, Epidemic
@@ -52,9 +53,12 @@ class Tracker:
         self.serology_scatter, self.serology_bias = 1.0, 0.0
         self._score = np.zeros(len(self.bank))
         self._unobserved = 0
+        self._today, self._removal = np.zeros((2, len(self.bank)))
         self._positives, self._serology, self._active = (
             counts[name] for name in ("positives", "serology_positives", "active")
         )
+        # Tests from before the first known ones are too wild a guess to judge those days' positives by.
+        self._positives = np.where(np.logical_and.accumulate(counts.imputed), np.nan, self._positives)
         self.weeks = weeks(counts, epidemic.detection(self.conditions))
         self._fading = np.outer(self.bank.persistence, self.bank.persistence)
         self._process_noise = self.bank.process_variance[:, :, None] * np.eye(self.bank.slots.size)
@@ -65,10 +69,12 @@ class Tracker:
         self.day = day = self.day + 1
         weekday = (self.counts.start.weekday() + day) % 7
         self._unobserved = self._unobserved + 1 if math.isnan(self._positives[day]) else 0
-        removal = self._predict(self.conditions[day])
-        self._see_positives(self._positives[day], weekday, removal[..., 0])
-        if not math.isnan(self._serology[day]):
-            self._see_serology(self._serology[day], removal[..., 1])
+        # A total is seen once, on the last day of its period. Until then the expected counts add up.
+        length = int(self.counts.periods[day])
+        removal = self._predict(self.conditions[day], adding=day > 0 and self.counts.periods[day - 1] == 0)
+        self._see_positives(self._positives[day] * (length or math.nan), length, weekday, removal[..., 0])
+        if length and not math.isnan(self._serology[day]):
+            self._see_serology(self._serology[day] * length, removal[..., 1])
         if not math.isnan(self._active[day]):
             a = self.epidemic.structure
             self.pin(a.active, self._active[day], a.recovered or a.immune)
@@ -83,7 +89,7 @@ class Tracker:
             **{list(problem.parameters)[baseline]: float(self.weekly[self.day, 3 + baseline])}
         )
 
-    def _predict(self, conditions: Array) -> Array:
+    def _predict(self, conditions: Array, adding: bool) -> Array:
         """Move on by a day. Returns the effect on each vector of one more positive of either kind."""
         n, bank = self.epidemic.size, self.bank
         inputs = np.empty((len(bank), n + len(conditions)))
@@ -95,36 +101,52 @@ class Tracker:
         contact = self.epidemic.contact
         after[:, contact, 0] += bank.pull * (self.balance[self.day] - after[:, contact, 0])
         jacobian[:, contact, contact] -= bank.pull
+        self._today = after[:, n, 0].copy()
+        if adding:
+            before = self.mean[:, n : n + 2]
+            jacobian = _add_to_period(before, self._removal, after[..., 0], chance, jacobian, removal)
+        self._removal = removal.copy()
+        width = jacobian.shape[2]
         self.mean[:, : n + 2] = after[..., 0]
         self.mean *= bank.persistence
         covariance = self.covariance
-        covariance[:, : n + 2] = jacobian @ covariance[:, :n]
-        covariance[:, :, : n + 2] = covariance[:, :, :n] @ jacobian.transpose(0, 2, 1)
+        covariance[:, : n + 2] = jacobian @ covariance[:, :width]
+        covariance[:, :, : n + 2] = covariance[:, :, :width] @ jacobian.transpose(0, 2, 1)
         covariance[:, : n + 2, : n + 2] += chance @ chance.transpose(0, 2, 1)
         covariance *= self._fading
         covariance += self._process_noise
         return removal
 
-    def _see_positives(self, count: float, weekday: int, removal: Array) -> None:
-        """Learn from a day's positives, which may be NaN."""
+    def _see_positives(self, count: float, length: int, weekday: int, removal: Array) -> None:
+        """Learn from the positives of the last `length` days, which may be NaN."""
         bank, slots = self.bank, self.bank.slots
         distortion, slopes = bank.distortion(self.mean, weekday, self.weeks[self.day])
-        centre = self.mean[:, slots.positives] + distortion - bank.noise**2 / 2
-        self.expected, self.outlier = math.exp(self.weights @ centre), 0.0
+        scatter = bank.noise**2 / max(length, 1)
+        if length != 1:
+            # In a total the weekdays cancel, and the days' scatter averages out.
+            distortion, slopes[:, 1:] = self.mean[:, slots.bias], 0
+        centre = self.mean[:, slots.positives] + distortion - scatter / 2
+        self.expected, self.outlier = math.exp(self.weights @ (self._today + distortion - scatter / 2)), 0.0
         if math.isnan(count) or self.counts.closed[self.day]:
             return
         shared = (
             self.covariance[:, slots.positives] + (slopes[:, None] @ self.covariance[:, slots.bias :])[:, 0]
         )
         variance = shared[:, slots.positives] + (shared[:, slots.bias :] * slopes).sum(axis=1)
-        variance += bank.noise**2 + 1e-9 + _IMPUTED_VARIANCE * self.counts.imputed[self.day]
+        variance += scatter + 1e-9 + _IMPUTED_VARIANCE * self.counts.imputed[self.day]
         fit, slope, curvature, outlier = weigh_count(count, centre, variance, bank.outlier_chance)
         # Those found by chance beyond the expected have also left the undetected.
         true_share = np.exp(np.minimum(self.mean[:, slots.positives] - centre - slope * variance, 0))
         shared[:, : slots.immunity] += removal * true_share[:, None]
+        # Chance was reckoned with the count foreseen. If more are found, their removal adds its own variance,
+        # without which the update could take away more than there is.
+        found = true_share**2 * curvature / (1 - curvature * variance).clip(1e-12)
+        surplus = (found - np.exp(self.mean[:, slots.positives])).clip(0)
+        removed = removal[:, :, None] * removal[:, None] * surplus[:, None, None]
+        self.covariance[:, : slots.immunity, : slots.immunity] += removed
         self._update(shared, slope, curvature)
         self.outlier = float(self.weights @ outlier)
-        self._score = self._score * (1 - 1 / MEMORY_DAYS) + fit
+        self._score = self._score * (1 - 1 / MEMORY_DAYS) ** length + fit
         self._score = np.maximum(self._score - self._score.max(), -_FURTHEST_BEHIND)
         weights = np.exp(self._score + bank.log_prior)
         self.weights = weights / weights.sum()
@@ -200,6 +222,26 @@ class Tracker:
             past = a.immune + a.recovered
             stock = mean[:, past].sum(axis=1) + 1e-12
             mean[:, past] *= (1 - (floor - susceptible) * epidemic.whole / stock).clip(0, 1)[:, None]
+
+
+def _add_to_period(
+    before: Array, removed: Array, after: Array, chance: Array, jacobian: Array, removal: Array
+) -> Array:
+    """Turn a day's expected counts, the last two slots, into their sums with those `before` in the period.
+
+    The positives are a logarithm. `removal` becomes the effect of one more positive on any day of the period,
+    given that of the days before as `removed`. Returns the derivatives by the point and by the sums before.
+    """
+    totals = np.column_stack([np.logaddexp(before[:, 0], after[:, -2]), before[:, 1] + after[:, -1]])
+    shares = np.column_stack([np.exp(after[:, -2] - totals[:, 0]), after[:, -1] / totals[:, 1].clip(1e-9)])
+    after[:, -2:] = totals
+    wide = np.pad(jacobian, ((0, 0), (0, 0), (0, 2)))
+    for effects in (wide, chance, removal):
+        effects[:, -2] *= shares[:, :1]
+    wide[:, -2, -2], wide[:, -1, -1] = 1 - shares[:, 0], 1
+    earlier = wide @ removed
+    removal[:] = earlier + shares.clip(0, 1)[:, None] * (removal - earlier)
+    return wide
 
 
 def _limits(epidemic: Epidemic, bank: Bank) -> Array:

@@ -1,6 +1,7 @@
-"""Checks on a DataFrame of reports, and its columns laid out on the calendar."""
+"""The reports in a user's DataFrame."""
 
-from datetime import date, datetime, timedelta
+from dataclasses import replace
+from datetime import date, datetime
 from typing import Any
 
 import numpy as np
@@ -8,13 +9,9 @@ import pandas as pd
 
 from ..arrays import Array
 from ..errors import InputError
-from .wording import list_days
+from .reports import COLUMNS, MOST_DAYS, REQUIRED, Reports
 
-REQUIRED = ("tests", "positives")
-COLUMNS = (*REQUIRED, "active", "recovered", "serology_tests", "serology_positives")
-MOST_DAYS = 20_000
-# A few rows this far from all others have a mistyped year.
-_STRAY_DAYS, _STRAY_ROWS = 300, 2
+PERIOD_DAYS = "period_days"
 
 
 def as_day(value: Any, what: str) -> date:
@@ -33,67 +30,63 @@ def as_day(value: Any, what: str) -> date:
     raise InputError(f"{what}: {value!r} is not a date. Give a date object or text such as 2021-03-31.")
 
 
-def is_long(days: list[date]) -> bool:
-    """Whether so many days repeat that the rows must be of several places or groups."""
-    repeated = len(days) - len(set(days))
-    return repeated >= 3 and repeated > len(set(days)) / 4
-
-
-def by_day(frame: pd.DataFrame) -> tuple[date, dict[str, Array], dict[str, list[date]]]:
-    """The first day, each column with NaN for missing days, and sentences about the days that repeat."""
+def reports_in(frame: pd.DataFrame) -> Reports:
+    """The rows of a DataFrame with the standard columns. `period_days`, or pandas' periods, mark totals."""
     found = _named_columns(frame)
     if len(frame) > 2 * MOST_DAYS:
         raise InputError(f"The table has {len(frame):,} rows; the limit is {MOST_DAYS:,} days of one place.")
-    stamps = found.pop("date")
-    numbers = {name: _numbers(name, column) for name, column in found.items()}
-    for name in [name for name, values in numbers.items() if np.isnan(values).all()]:
-        if name in REQUIRED:
-            raise InputError(f"The column of {name} has no values.")
-        del numbers[name]
-    table = np.column_stack(list(numbers.values()))
-    used = ~(stamps.isna().to_numpy() & np.isnan(table).all(axis=1))
-    days, table = [as_day(stamp, "date") for stamp in stamps[used]], table[used]
-    if days[0] > days[-1]:
-        # Of two rows for one day the later counts, which is the upper one when the newest come first.
-        days, table = days[::-1], table[::-1]
-    _check_calendar(days)
-    start = min(days)
-    calendar = np.full(((max(days) - start).days + 1, len(numbers)), np.nan)
-    seen: set[date] = set()
-    same: list[date] = []
-    differing: list[date] = []
-    for day, row in zip(days, table, strict=True):
-        kept = calendar[(day - start).days]
-        if day in seen:
-            (differing if np.any(np.abs(kept - row) > 0) else same).append(day)
-        seen.add(day)
-        np.copyto(kept, row, where=~np.isnan(row))
-    repeats = {
-        "Repeated days: the rows for {days} agree, and were counted once.": same,
-        "Repeated days: the rows for {days} differ; the later was taken as a correction.": differing,
-    }
-    return start, dict(zip(numbers, calendar.T.copy(), strict=True)), repeats
+    columns = {name: _numbers(name, found[name]) for name in COLUMNS if name in found}
+    used = ~(found["date"].isna().to_numpy() & np.isnan(list(columns.values())).all(axis=0))
+    stamps = list(found["date"][used])
+    first = np.array([as_day(stamp, "date").toordinal() for stamp in stamps], dtype=np.int64)
+    last = first.copy()
+    for row, stamp in enumerate(stamps):
+        if isinstance(stamp, pd.Period):
+            last[row] = stamp.end_time.toordinal()
+    reports = Reports(
+        [label.date() if isinstance(label, datetime) else label for label in frame.index[used]],
+        first,
+        last,
+        {name: values[used] for name, values in columns.items()},
+        {name: name for name in columns},
+        "stated" if (last > first).any() else None,
+    )
+    return (
+        over_periods(reports, _numbers(PERIOD_DAYS, found[PERIOD_DAYS])[used])
+        if PERIOD_DAYS in found
+        else reports
+    )
+
+
+def over_periods(reports: Reports, days: Array) -> Reports:
+    """Rows that say how many days they cover are counts over those days, as `read_counts` returns them."""
+    if not np.all((days >= 1) & (days <= np.minimum(reports.last, MOST_DAYS)) & (days == np.floor(days))):
+        raise InputError(f"{PERIOD_DAYS} must be whole numbers of days, from 1 to {MOST_DAYS:,}.")
+    kinds = {name: name == "recovered" for name in COLUMNS}
+    return replace(reports, first=reports.last - days.astype(np.int64) + 1, period="stated", cumulative=kinds)
 
 
 def _named_columns(frame: pd.DataFrame) -> dict[str, "pd.Series[Any]"]:
     if not isinstance(frame, pd.DataFrame):
-        raise InputError(f"The counts must be a pandas DataFrame, not {type(frame).__name__}.")
+        raise InputError(
+            f"The counts must be a pandas DataFrame, not {type(frame).__name__}. epiarc.read_counts reads a "
+            "file."
+        )
     found = {}
     for label, column in frame.items():
         name = "_".join(str(label).casefold().split())
         if name in found:
             raise InputError(f"The table has two columns named {name!r}.")
-        if name in ("date", *COLUMNS):
+        if name in ("date", PERIOD_DAYS, *COLUMNS):
             found[name] = column
     dated = isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex)
     if "date" not in found and (dated or str(frame.index.name).casefold() == "date"):
         found["date"] = frame.index.to_series()
-    for name in ("date", *REQUIRED):
-        if name not in found:
-            raise InputError(f"The table has no column {name!r}. Rename one: frame.rename(columns=...).")
+    if missing := [f"no column {name!r}" for name in ("date", *REQUIRED) if name not in found]:
+        raise InputError(f"The table has {' and '.join(missing)}. Rename one: frame.rename(columns=...).")
     if frame.empty:
         raise InputError("The table has no rows of counts.")
-    return {name: found[name] for name in ("date", *COLUMNS) if name in found}
+    return found
 
 
 def _numbers(name: str, column: "pd.Series[Any]") -> Array:
@@ -101,23 +94,3 @@ def _numbers(name: str, column: "pd.Series[Any]") -> Array:
     for row in np.flatnonzero(~np.isfinite(values) & column.notna().to_numpy())[:1]:
         raise InputError(f"{name}: {column.iloc[row]!r} in row {column.index[row]} is not a count.")
     return values
-
-
-def _check_calendar(days: list[date]) -> None:
-    if is_long(days):
-        raise InputError(
-            f"The table has {len(days):,} rows for {len(set(days)):,} days, as if it held several places or "
-            "groups. Keep the rows of one, or add them up."
-        )
-    ordered = sorted(set(days))
-    steps = np.diff([day.toordinal() for day in ordered])
-    for place in np.flatnonzero(steps > _STRAY_DAYS):
-        stray = min(ordered[: place + 1], ordered[place + 1 :], key=len)
-        if len(stray) <= _STRAY_ROWS:
-            raise InputError(f"{list_days(stray)} is {steps[place]:,} days from the other dates. Correct it.")
-    if ordered[-1] - ordered[0] >= timedelta(days=MOST_DAYS):
-        raise InputError(
-            f"The dates run from {ordered[0]} to {ordered[-1]}; the limit is {MOST_DAYS:,} days."
-        )
-    if len(steps) and steps.min() >= 7:
-        raise InputError(f"The rows are {steps.min()} or more days apart. Advice needs daily counts.")

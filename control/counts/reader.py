@@ -1,44 +1,30 @@
-"""From a file and the user's options to a DataFrame with the standard columns."""
+"""From a file and what the user says about it to a DataFrame of clean counts."""
 
-import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from datetime import date
-from pathlib import Path
+from functools import partial
+from numbers import Integral, Real
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from ..errors import InputError
+from ..errors import InputError, suggestion
 from ..files import PathLike
-from . import dates, headers, numbers
-from .choice import choose_column, refuse_abandoned
-from .frames import COLUMNS, MOST_DAYS, REQUIRED
-from .rows import Row, Sheet, open_sheet
-from .selection import MOST_ROWS, column_named, refuse_several_groups, selected_rows
+from .cleaning import cleaned
+from .formats.opening import open_sheet
+from .inquiry import Inquiry, Question, answered
+from .layout import Layout
+from .reports import PERIODS
+from .tables import headers, heading
+from .tables.dates import ORDERS
+from .tables.results import MEANINGS
+from .tables.selection import key
+from .tables.shapes import reports_in_sheet
 
-_SUMMARY = re.compile(r"(grand )?(totals?|sum|average|mean)\b", re.IGNORECASE)
-
-
-@dataclass(frozen=True)
-class Layout:
-    """What the user says about a file. `order` is one of `dates.ORDERS`, and `decimal` a point or a comma."""
-
-    columns: Mapping[str, str] = field(default_factory=dict)
-    where: Mapping[str, str] = field(default_factory=dict)
-    order: str | None = None
-    decimal: str | None = None
-    sheet: str | None = None
-    encoding: str | None = None
-
-
-@dataclass(frozen=True)
-class Table:
-    """`headers` gives the file's own name for each column of `frame`."""
-
-    frame: pd.DataFrame
-    headers: Mapping[str, str]
-    warnings: tuple[str, ...]
+_DECIMAL_MARKS = {"point": ".", "comma": ","}
+_YEARS, _LARGEST_POOL = range(1900, 2200), 1_000
 
 
 def read_counts(
@@ -46,138 +32,100 @@ def read_counts(
     *,
     columns: Mapping[str, str] | None = None,
     where: Mapping[str, str] | None = None,
+    sum: str | Iterable[str] = (),
+    results: Mapping[str, str] | None = None,
+    pool_size: float | None = None,
+    cumulative: Mapping[str, bool] | None = None,
+    period: str | None = None,
+    year: int | None = None,
+    until: date | str | None = None,
     dates: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
 ) -> pd.DataFrame:
-    """The counts in a CSV file or workbook, as the DataFrame that `advise` takes."""
-    table = read_table(Path(path), Layout(columns or {}, where or {}, dates, decimal, sheet, encoding))
-    table.frame.attrs = {"headers": table.headers, "warnings": table.warnings}
-    return table.frame
+    """The counts in a CSV file, a workbook or JSON, as the DataFrame that `advise` takes.
 
+    It has the columns `date`, `tests` and `positives`, any of `active`, `recovered`, `serology_tests` and
+    `serology_positives`, and `period_days`: a row's counts are totals over that many days, of which `date` is
+    the last. What is unknown is NaN. `attrs["reading"]` says how each column was read, and
+    `attrs["warnings"]` lists the repairs.
 
-def read_table(path: Path, layout: Layout) -> Table:
-    """The dated counts in a CSV file or workbook, as they stand: not yet sorted, differenced or repaired."""
-    given = headers.checked_roles(layout.columns)
-    words = [*given.values(), *layout.where, *layout.where.values()]
-
-    def score(cells: Sequence[str]) -> int:
-        return sum(map(bool, headers.candidates(cells, given).values()))
-
-    sheet = open_sheet(path, score, layout.sheet, layout.encoding, words)
-    for name in given.values():
-        column_named(sheet.header, name, "--column")
-    found = headers.candidates(sheet.header, given)
-    rows = selected_rows(sheet, layout.where)
-    dating = _date_columns(sheet.header, found, rows)
-    counted = {place for role in COLUMNS for place in found[role]}
-    rows, warnings = _dated_rows(sheet, rows, dating, counted)
-    days = _days(rows, dating, layout.order)
-    refuse_several_groups(sheet.header, rows, days, {*dating, *counted})
-    if len(rows) >= MOST_ROWS:
-        raise InputError(
-            f"{path} has {MOST_ROWS:,} rows or more; the limit is {MOST_DAYS:,} days of one place."
-        )
-    decimal = layout.decimal
-    if decimal is None:
-        cells = ((line, cells[place]) for line, cells in rows for place in counted)
-        decimal, inferred = numbers.decimal_mark(cells, sheet.separator)
-        warnings += inferred
-    columns, names = {}, {}
-    for role in COLUMNS:
-        if found[role] or role in REQUIRED:
-            values = {place: _values(sheet.header[place], rows, place, decimal) for place in found[role]}
-            place = choose_column(role, sheet.header, values, days)
-            if role in REQUIRED and role not in given:
-                refuse_abandoned(role, sheet.header, rows, days, place)
-            columns[role], names[role] = values[place], sheet.header[place]
-            if np.any(np.abs(columns[role] - np.round(columns[role])) > 1e-6) and role.endswith("positives"):
-                warnings.append(
-                    f"{names[role]!r} has fractions. Averaged counts make the intervals too narrow."
-                )
-    return Table(pd.DataFrame({"date": days, **columns}), names, tuple(warnings))
-
-
-def _date_columns(header: Sequence[str], found: Mapping[str, list[int]], rows: Sequence[Row]) -> list[int]:
-    """One column of dates, or three of year, month and day."""
-    sample = [cells for _, cells in rows[:: max(len(rows) // 20, 1)]]
-
-    def holds_dates(place: int, spelled: bool) -> bool:
-        # Without a header to say so, a plain number is a count and not a spreadsheet's serial day.
-        cells = [row[place] for row in sample if not spelled or numbers.number(row[place], ".") is None]
-        return sum(bool(dates.readings(cell)) for cell in cells) > len(sample) / 2
-
-    named = [place for place in found["date"] if holds_dates(place, False)]
-    if not named and all(found[part] for part in headers.DATE_PARTS):
-        return [found[part][0] for part in headers.DATE_PARTS]
-    fitting = (
-        named or [place for place in range(len(header)) if holds_dates(place, True)] or found["date"][:1]
+    The keywords are the options of `epiarc advise`: `columns={"tests": "Staff+Students"}`,
+    `where={"region": "Veneto"}`, `sum="group"`, `results={"D": "positive"}`, `cumulative={"tests": True}`.
+    One `InputError` says all that is missing or unclear, and ends with a call to try.
+    """
+    given = {name: value for name, value in locals().items() if name != "path" and value not in (None, ())}
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"read_counts takes the path of a file, not {type(path).__name__}.")
+    layout = Layout(
+        columns={_role(name): header for name, header in _mapping("columns", columns).items()},
+        where=_mapping("where", where),
+        sum=tuple(
+            map(str, sum if isinstance(sum, Iterable) and not isinstance(sum, str) else [sum] * bool(sum))
+        ),
+        results={
+            key(w): _one_of("--result", m, MEANINGS) or "" for w, m in _mapping("results", results).items()
+        },
+        pool_size=pool_size,
+        period=_one_of("--period", period, PERIODS),
+        year=year,
+        dates=_one_of("--dates", dates, ORDERS),
+        decimal=decimal
+        if decimal in (".", ",")
+        else _DECIMAL_MARKS.get(_one_of("--decimal", decimal, _DECIMAL_MARKS) or ""),
+        sheet=None if sheet is None else str(sheet),
+        encoding=None if encoding is None else str(encoding),
     )
-    if not fitting:
+    if year is not None and not (isinstance(year, Integral) and year in _YEARS):
+        raise InputError(f"--year takes a year of four digits, as 2021; got {year!r}.")
+    if pool_size is not None and not (isinstance(pool_size, Real) and 1 <= pool_size <= _LARGEST_POOL):
         raise InputError(
-            "No column holds dates. Name it with --column date=HEADER, or its parts with year=, month= and "
-            "day=."
+            f"--pool-size takes the people in a pool, from 1 to {_LARGEST_POOL:,}; got {pool_size!r}."
         )
-    if any(
-        dates.readings(cells[place]) != dates.readings(cells[fitting[0]])
-        for _, cells in rows
-        for place in fitting[1:]
-    ):
-        listed = ", ".join(repr(header[place]) for place in fitting)
-        raise InputError(f"Several columns hold dates: {listed}. Choose one with --column date=HEADER.")
-    return fitting[:1]
+    _mapping("cumulative", cumulative)
+    given["sum"] = list(layout.sum)
+    inquiry = Inquiry()
+    with inquiry.settled(partial(_call, path, given)):
+        with open_sheet(path, layout, partial(heading.merit, given=layout.columns), inquiry) as found:
+            reports = reports_in_sheet(heading.with_header(found, layout.columns, str(path)), layout, inquiry)
+        counts = cleaned(reports, until, _kinds(cumulative or {}, reports.headers), inquiry)
+    return replace(counts, warnings=tuple(dict.fromkeys(counts.warnings))).to_frame()
 
 
-def _dated_rows(
-    sheet: Sheet, rows: Sequence[Row], dating: list[int], counted: set[int]
-) -> tuple[list[Row], list[str]]:
-    """The rows without units, totals, footnotes and repeated headers."""
-    kept, skipped = [], []
-    width = len(sheet.header)
-    named = max(place for place, name in enumerate(sheet.header) if name) + 1
-    for line, cells in rows:
-        stamp = " ".join(str(cells[place]) for place in dating).strip()
-        has_counts = any(str(cells[place]).strip()[:1].isdigit() for place in counted)
-        is_day = any(map(str.isdigit, stamp)) and not _SUMMARY.match(stamp)
-        if is_day and (has_counts or not counted or len(dating) == 3 or dates.readings(cells[dating[0]])):
-            # Cells past the header's end have shifted there, unless they are remarks.
-            extra = [cell for cell in cells[named:] if str(cell).strip()]
-            if sheet.separator and len(cells) > width and any(str(cell).strip().isdigit() for cell in extra):
-                raise InputError(
-                    f"Line {line} has {len(cells)} cells but the header {width}. If a number holds a "
-                    f"{sheet.separator!r}, put it in quotation marks."
-                )
-            kept.append((line, cells))
-        elif has_counts and not any(_SUMMARY.match(str(cell).strip()) for cell in cells):
-            skipped.append(line)
-    if not kept:
+def _mapping(keyword: str, value: Mapping[str, Any] | None) -> dict[str, str]:
+    if not isinstance(value, Mapping | None):
+        raise InputError(f"{keyword} takes a dict, not {type(value).__name__}.")
+    return {str(name): str(item) for name, item in (value or {}).items()}
+
+
+def _one_of(option: str, value: str | None, choices: Iterable[str]) -> str | None:
+    if value is not None and str(value).lower() not in choices:
+        raise InputError(f"{option} takes {', '.join(choices)}; got {value!r}.")
+    return value and value.lower()
+
+
+def _role(name: str) -> str:
+    role = headers.plain(name).replace(" ", "_")
+    if role not in headers.ROLES:
         raise InputError(
-            f"No row has a date in {sheet.header[dating[0]]!r}. Name the column with --column date=HEADER."
+            f"--column takes WHAT=HEADER, and {name!r} is nothing that is read. "
+            f"{suggestion(role, headers.ROLES)}"
         )
-    lines = ", ".join(map(str, skipped[:8])) + (", ..." if len(skipped) > 8 else "")
-    return kept, [f"Counts without a date were left out, on line {lines}."] if skipped else []
+    return role
 
 
-def _days(rows: Sequence[Row], dating: list[int], order: str | None) -> list[date]:
-    if len(dating) == 1:
-        return dates.resolve([(line, cells[dating[0]]) for line, cells in rows], order)
-    days = []
-    for line, cells in rows:
-        parts = [cells[place] for place in dating]
-        if (day := dates.from_parts(*parts)) is None:
-            raise InputError("Line {}: year {!r}, month {!r} and day {!r} are no date.".format(line, *parts))
-        days.append(day)
-    return days
+def _kinds(cumulative: Mapping[str, bool], named: Mapping[str, str]) -> dict[str, bool]:
+    """Which columns are running totals. Each may be named by what it holds or by its header."""
+    kinds: dict[str, bool] = {}
+    for name, total in cumulative.items():
+        roles = [role for role in named if headers.same(role, name)]
+        roles = roles or [role for role, header in named.items() if headers.same(header, name)]
+        if kinds.setdefault(roles[0] if roles else name, bool(total)) != bool(total):
+            raise InputError(f"{name} cannot be both --daily and --cumulative.")
+    return kinds
 
 
-def _values(name: str, rows: Sequence[Row], place: int, decimal: str) -> list[float]:
-    values = []
-    for line, cells in rows:
-        if (value := numbers.number(cells[place], decimal)) is None:
-            raise InputError(
-                f"Line {line}: {str(cells[place])[:60]!r} under {name!r} is not a count. Correct it, or "
-                "leave the cell empty."
-            )
-        values.append(value)
-    return values
+def _call(path: PathLike, given: Mapping[str, Any], questions: Sequence[Question]) -> str:
+    keywords = "".join(f", {name}={value!r}" for name, value in answered(given, questions).items() if value)
+    return f"read_counts({os.fspath(path)!r}{keywords})"

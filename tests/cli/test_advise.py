@@ -1,9 +1,10 @@
 import re
+import shlex
 
 import pandas as pd
 import pytest
 
-from epiarc import advise
+from epiarc import advise, read_counts
 from epiarc.cli.advise import EXAMPLE
 from epiarc.problems import Extended
 
@@ -83,3 +84,40 @@ def test_bad_input_exits_2_with_its_cause(cli, arguments, cause):
     outcome = cli("advise", *arguments, "--json")
     assert outcome.status == 2
     assert cause in outcome.json["message"]
+
+
+def test_one_message_ends_with_a_whole_command(cli, counts, tmp_path):
+    path = tmp_path / "it's $5.csv"
+    halves = [counts.assign(who=who, date=counts["date"].dt.strftime("%a %d %b")) for who in ("A", "B")]
+    saved = pd.concat(halves)[["date", "who", "tests", "positives"]]
+    saved.rename(columns={"tests": "people screened"}).to_csv(path, index=False)
+    first = cli("advise", path, "--set", "i_max=3%", "--daily", "positives", "--json")
+    assert first.status == 2
+    assert first.json["message"].startswith("4 things")
+    program, *arguments = shlex.split(
+        first.err.splitlines()[-1].replace("--population N", "--population 100000")
+    )
+    assert program == "epiarc"
+    frame = read_counts(path, sum="who", year=2021, columns={"tests": "people screened"})
+    assert cli(*arguments).json == advise(frame, Extended(i_max=0.03), population=100_000).summary()
+    assert list(frame["tests"]) == list(2 * counts["tests"])
+
+
+def test_no_name_from_a_list_reaches_any_output(cli, tmp_path):
+    rows = [
+        f"Zzyzx{k},2021-03-{1 + k % 20:02} 09:{k % 60:02},{'not ' * (k % 23 > 0)}detected" for k in range(900)
+    ]
+    (tmp_path / "a.csv").write_text("\n".join(["name,collected,result", *rows, "Zzyzx,,detected"]))
+    outcome = cli("advise", tmp_path / "a.csv", "--population", 500, "--out", tmp_path / "out")
+    assert "one row for each test" in outcome.out
+    assert pd.read_csv(tmp_path / "out" / "history.csv")[["tests", "positives"]].sum().tolist() == [900, 40]
+    saved = b"".join(path.read_bytes() for path in (tmp_path / "out").iterdir())
+    assert b"zzyzx" not in (saved + (outcome.out + outcome.err).encode()).lower()
+
+
+@pytest.mark.parametrize(("column", "row"), [("tests", 0), ("tests", 5), ("positives", 0), ("positives", 1)])
+def test_one_blank_near_the_start_hardly_moves_the_advice(counts, column, row):
+    blanked = counts.assign(**{column: counts[column].where(counts.index != row)})
+    whole, found = (advise(each, Extended(), population=50_000) for each in (counts, blanked))
+    assert 0 < whole.tests_today < whole.capacity
+    assert found.tests_today == pytest.approx(whole.tests_today, rel=0.02)

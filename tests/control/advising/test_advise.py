@@ -13,6 +13,8 @@ from epiarc.problems import Campus, Extended, Reduced
 GAMMA, KAPPA, ETA = 1 / 14, 0.04, 0.9
 STOCKS, SEROLOGY = ["active", "recovered"], ["serology_tests", "serology_positives"]
 
+DAILY = dict.fromkeys(["tests", "positives", *SEROLOGY], False)
+
 
 @cache
 def epidemic(
@@ -304,3 +306,45 @@ def test_a_large_capacity_is_not_spent_for_nothing():
     assert "brakes hard" in str(ample)
     assert "theta_max = 1.5" in str(ample)
     assert warned(absurd, "write it as 500/20000")
+
+
+def by_week(counts):
+    flows = ["tests", "positives", *SEROLOGY]
+    weeks = counts.groupby(counts.index // 7)
+    return weeks[flows].sum().assign(date=weeks["date"].last())
+
+
+@pytest.mark.parametrize("beta", [0.24, 0.42])
+def test_weekly_totals_reveal_the_state_at_the_end_of_the_week(beta):
+    counts = epidemic(56, 10**7, beta, theta=0.12, baseline=0.01, start=1e-4)
+    advice = advise(by_week(counts[:49]), Extended(), population=10**7, cumulative=DAILY)
+    last = counts.iloc[48]
+    # At the higher beta infections triple in a week, so a total taken for seven equal days is 35% short.
+    assert advice.estimate["i_u"].mean == pytest.approx(last["i_u"], rel=0.06)
+    assert advice.estimate["s"].mean == pytest.approx(last["s"], abs=0.003)
+    assert advice.estimate["beta"].mean == pytest.approx(beta, rel=0.05)
+    assert advice.history["positives"].sum() == pytest.approx(counts["positives"][:49].sum())
+    assert "7 weekly totals" in str(advice)
+
+
+def test_intervals_from_weekly_totals_cover_the_truth():
+    inside = []
+    for seed in range(8):
+        counts = epidemic(140, theta=0.18, seed=seed)
+        history = advise(by_week(counts), Extended(), population=50_000, cumulative=DAILY).history[6::7]
+        truth = 50_000 * counts["i_u"].to_numpy()[6::7]
+        held = (history["undetected_low"] <= truth) & (truth <= history["undetected_high"])
+        inside += list(held[truth >= 10])
+    assert len(inside) > 100
+    assert 0.88 <= np.mean(inside) < 1
+
+
+def test_days_without_tests_widen_the_estimate():
+    counts = epidemic(49)[["date", "tests", "positives"]].copy()
+    before = advise(counts[:28], Extended(), population=50_000)
+    counts.loc[28:, ["tests", "positives"]] = 0
+    after = advise(counts, Extended(), population=50_000)
+    assert warned(after, "Nothing has been measured in the 21 days")
+    assert after.undetected.low < 3 * before.undetected.mean < after.undetected.high
+    assert after.undetected.mean > before.undetected.mean
+    assert after.tests_today > 0

@@ -1,9 +1,22 @@
+import io
+
 import pytest
 
 from epiarc import InputError
-from epiarc.counts.decoding import decode, read_text
+from epiarc.counts.formats import decoding
+from epiarc.counts.formats.decoding import Text, read_text
 
 TEXT = "région,tests\nÎle-de-France,12\n"
+
+
+@pytest.fixture(autouse=True)
+def _short_blocks(monkeypatch):
+    """Letters and line ends then fall across blocks."""
+    monkeypatch.setattr(decoding, "_BLOCK", 27)
+
+
+def decode(data, name, encoding=None, expected=()):
+    return "".join(Text(io.BytesIO(data), name, encoding, expected))
 
 
 @pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])

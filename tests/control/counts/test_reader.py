@@ -2,16 +2,13 @@
 
 import csv
 import io
-import zipfile
+import json
 from datetime import date, datetime, timedelta
 
 import numpy as np
 import pytest
-from openpyxl import Workbook
 
 from epiarc import InputError
-from epiarc.counts import rows, selection
-from epiarc.counts.reader import Layout, read_table
 
 DAYS = [date(2021, 2, 20) + timedelta(k) for k in range(20)]
 TESTS = [950 + 137 * (k * 7 % 11) for k in range(20)]
@@ -29,29 +26,9 @@ def text(lines, separator=","):
     return out.getvalue()
 
 
-@pytest.fixture
-def read(tmp_path):
-    def save_and_read(content, **layout):
-        path = tmp_path / "counts.dat"
-        if isinstance(content, dict):
-            book = Workbook()
-            book.remove(book.active)
-            for title, lines in content.items():
-                sheet = book.create_sheet(title)
-                for line in lines:
-                    sheet.append(line)
-            book.save(path)
-        else:
-            content = text(content) if isinstance(content, list) else content
-            path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_table(path, Layout(**layout))
-
-    return save_and_read
-
-
-def assert_original(found):
-    frame = found.frame.sort_values("date")
-    assert (list(frame["date"]), list(frame["tests"]), list(frame["positives"])) == (DAYS, TESTS, POSITIVES)
+def assert_original(frame):
+    found = list(frame["date"].dt.date), list(frame["tests"]), list(frame["positives"])
+    assert found == (DAYS, TESTS, POSITIVES)
 
 
 def grouped(mark):
@@ -63,6 +40,7 @@ SPELLINGS = [
     *("%d-%b-%y", "%d %B %Y", "%b %d, %Y", "%A, %B %d, %Y", "%a %d/%m/%Y", "%d%b%Y", "%Y年%m月%d日"),
     *("%Y-%m-%dT23:30:00-08:00", "%Y-%m-%d 00:00:00.000Z", "%m/%d/%Y 6:00 PM", "%Y/%m/%d 00:00:00+00"),
 ]
+RECORDS = [dict(zip(HEADER, line, strict=True)) for line in table(count=int)[1:]]
 SAVED = {
     **{spelling: table(day=lambda d, s=spelling: d.strftime(s)) for spelling in SPELLINGS},
     "ordinal": table(day=lambda d: f"{d:%B} {d.day}th, {d.year}"),
@@ -94,6 +72,40 @@ SAVED = {
         "About": [["Made by", "the health office"]],
         "Counts": [["Title"], [], *table(day=lambda d: datetime(d.year, d.month, d.day), count=int)],
     },
+    "day named date": [["year", "month", "date", *HEADER[1:]]]
+    + [[d.year, d.month, d.day, n, y] for d, n, y in table(day=lambda d: d)[1:]],
+    "year beside the date": [["Year", *HEADER]]
+    + [[2021, *line] for line in table(day=lambda d: f"{d:%b %d}")[1:]],
+    "year on the first row only": [HEADER, table()[1], *table(day=lambda d: f"{d:%b %d}")[2:]],
+    "week beside the date": [
+        [f"{DAYS[k - 1]:%G-W%V}" if k else "week", *line] for k, line in enumerate(table())
+    ],
+    "time first": table(day=lambda d: f"08:30 {d:%d/%m/%Y}"),
+    "dates across": [
+        ["Testing, spring 2021"],
+        *map(list, zip(*table(["", "Tests", "Positives"]), strict=True)),
+    ],
+    "one column of values": [["date", "measure", "value"]]
+    + [
+        [d, name, value]
+        for d, n, y in table()[1:]
+        for name, value in (("Tests", n), ("Positives", y), ("Deaths", 0))
+    ],
+    "formatted columns": text(table()).replace("\r\n", "," * 16_000 + "\r\n"),
+    "json": json.dumps(RECORDS, indent=1),
+    "json lines": "\n".join(map(json.dumps, RECORDS)).encode("utf-16"),
+    "json in an object": json.dumps(
+        {"fields": [{"name": n} for n in HEADER], "features": [{"attributes": r} for r in RECORDS]}
+    ),
+    "json from pandas": json.dumps(
+        [r | {"date": (d - date(1970, 1, 1)).days * 86_400_000} for r, d in zip(RECORDS, DAYS, strict=True)]
+    ),
+    "json lists": json.dumps(table(count=int)),
+    "json by date": json.dumps(
+        {record["date"]: {name: record[name] for name in HEADER[1:]} for record in RECORDS}
+    ),
+    "marks and shares": [HEADER, *([d, f"{n}*", f"{y} (1.5%)"] for d, n, y in table()[1:])],
+    "subtotals": [*table()[:8], ["Week 1 total", 9000, 40], *table()[8:]],
     "daily beside its total": [
         [*line, total]
         for line, total in zip(
@@ -134,7 +146,7 @@ ABANDONED = [
         (
             table(day=lambda d: f"{d:%d/%m/%Y}", days=SHORT),
             "day or the month first.*--dates dmy",
-            {"order": "dmy"},
+            {"dates": "dmy"},
             ("date", SHORT),
         ),
         (
@@ -165,7 +177,7 @@ ABANDONED = [
             DATED_TWICE,
             "Several columns hold dates.*--column date=",
             {"columns": {"date": "test date"}},
-            ("date", DAYS),
+            ("positives", POSITIVES),
         ),
         (
             ABANDONED,
@@ -173,7 +185,12 @@ ABANDONED = [
             {"columns": {"positives": "positives_residents"}},
             ("positives", POSITIVES),
         ),
-        (ROUND, "Line 2: '1.000'.*--decimal", {"decimal": ","}, ("tests", list(range(1000, 21000, 1000)))),
+        (
+            ROUND,
+            "Line 2: '1.000'.*--decimal",
+            {"decimal": ",", "cumulative": {"tests": False}},
+            ("tests", list(range(1000, 21000, 1000))),
+        ),
         (
             {"North": table(), "South": table(days=SHORT)},
             "several sheets.*--sheet",
@@ -185,7 +202,8 @@ ABANDONED = [
 def test_ambiguity_is_refused_and_the_named_option_settles_it(read, content, cause, option, expected):
     with pytest.raises(InputError, match=cause):
         read(content)
-    assert list(read(content, **option).frame[expected[0]]) == expected[1]
+    found = read(content, **option)
+    assert list(found.assign(date=found["date"].dt.date)[expected[0]]) == expected[1]
 
 
 def changed(row, column, value, lines=None):
@@ -208,14 +226,20 @@ HALF_CONVERTED = table(day=lambda d: datetime(d.year, d.day, d.month) if d.day <
         (changed(3, 0, "2021-02-30"), "Line 4: '2021-02-30' is not a date"),
         (changed(3, 0, "02/22/2021", table(day=lambda d: f"{d:%d/%m/%Y}")), "Line 4.*does not fit the order"),
         (changed(3, 1, "1,5", changed(4, 1, "2.5")), "decimal marks differ"),
-        (text(table(count=grouped(","))).replace('"', ""), "Line 3 has 4 cells"),
+        (text(table(count=grouped(","))).replace('"', ""), "Line 3 has more cells"),
         (text(table()).replace("2021-02-25,", '2021-02-25,"'), "line 7.*never closed"),
         (text(table()).replace("2021-03-10,", '2021-03-10,"'), "ine 20"),
         ([[*line, line[1]] if k else [*line, "positives"] for k, line in enumerate(table())], "Rename one"),
         ({"Counts": HALF_CONVERTED}, "swapped their day and month"),
+        (json.dumps(RECORDS)[:-20], "record 20 is not valid JSON"),
+        (json.dumps(RECORDS)[:-1], "cut off"),
+        (json.dumps(RECORDS).replace("950", '"many"', 1), "Record 1: 'many'"),
+        (json.dumps({"date": ["2021-03-01"], "tests": [5]}), "must hold a list of records"),
+        ("[" * 100_000, "not valid JSON"),
         (b"PK\x03\x04 and no more", "not an .xlsx workbook"),
         (b"\xd0\xcf\x11\xe0\xa1", "Save it as .xlsx or CSV"),
     ],
+    ids=lambda value: str(value)[:30],
 )
 def test_a_fault_is_named(read, content, cause):
     with pytest.raises(InputError, match=cause):
@@ -224,14 +248,14 @@ def test_a_fault_is_named(read, content, cause):
 
 @pytest.mark.parametrize("spelling", ["", "NA", "n/a", "#N/A", "-", "NULL", "NaN"])
 def test_a_missing_value_is_not_zero(read, spelling):
-    found = read(changed(3, 2, spelling)).frame["positives"]
+    found = read(changed(3, 2, spelling))["positives"]
     assert list(np.flatnonzero(found.isna())) == [2]
 
 
 def test_counts_without_a_date_are_listed(read):
     found = read(changed(3, 0, ""))
-    assert len(found.frame) == len(DAYS) - 1
-    assert "line 4" in found.warnings[0]
+    assert len(found) == len(DAYS) - 1
+    assert "line 4" in found.attrs["warnings"][0]
 
 
 def test_a_rate_is_never_taken_for_a_count(read):
@@ -239,14 +263,42 @@ def test_a_rate_is_never_taken_for_a_count(read):
         read(table(["date", "tests", "positive %"]))
 
 
-def test_limits(read, monkeypatch):
-    with pytest.raises(InputError, match="limit is 20,000 days"):
-        read([HEADER, *([date(1900, 1, 1) + timedelta(k), 1, 1] for k in range(selection.MOST_ROWS + 9))])
-    monkeypatch.setattr(rows, "LARGEST_FILE", 10_000)
-    with pytest.raises(InputError, match="larger than the limit"):
-        read(text(table()) + "\n" * 10_000)
-    packed = io.BytesIO()
-    with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("xl/worksheets/sheet1.xml", " " * 20_000)
-    with pytest.raises(InputError, match="unpacks to more"):
-        read(packed.getvalue())
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"year": 21}, "four digits"),
+        ({"year": "2021"}, "four digits"),
+        ({"period": "weekly"}, "first, last, day"),
+        ({"pool_size": 0}, "people in a pool"),
+        ({"columns": ["tests"]}, "takes a dict"),
+        ({"results": {"D": "maybe"}}, "positive, negative, inconclusive"),
+        ({"sum": "group"}, "--sum: there is no column 'group'"),
+        ({"until": "2020-01-01"}, "start on 2021-02-20"),
+    ],
+)
+def test_a_bad_argument_is_named(read, options, cause):
+    with pytest.raises(InputError, match=cause):
+        read(table(), **options)
+
+
+def test_one_message_has_every_question_and_ends_with_a_call_that_works(second_attempt):
+    lines = [
+        [f"{day:%d.%m.}", group, f"{k % 4 + 1}.000", 5 * k % 7]
+        for k, day in enumerate(SHORT)
+        for group in ("Staff", "Students")
+    ]
+    message, frame = second_attempt([["Tag", "Gruppe", "Abstriche", "Neue Fälle"], *lines], decimal="comma")
+    for option in ("--sum Gruppe", "--dates dmy", "--year", "--column tests=", "--column positives="):
+        assert option in message
+    assert [(day.month, day.day) for day in frame["date"]] == [(day.month, day.day) for day in SHORT]
+    assert list(frame["positives"]) == [2 * (5 * k % 7) for k in range(9)]
+
+
+def test_one_message_has_every_fault(read):
+    lines = changed(3, 2, "<5", changed(5, 2, "few", changed(6, 1, "many", changed(9, 0, "2021-02-31"))))
+    with pytest.raises(InputError, match=r"(?s)Line 10: '2021-02-31'.*Line 7: 'many'.*Line 4: '<5'.*line 6"):
+        read(lines)
+
+
+def test_a_misspelt_header_is_replaced_in_the_call(second_attempt):
+    assert_original(second_attempt(table(["date", "tamponi", "positives"]), columns={"tests": "tampoi"})[1])

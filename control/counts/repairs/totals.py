@@ -1,13 +1,13 @@
 """Telling a column of daily counts from a running total."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from scipy.special import log_ndtr
 
-from ..arrays import Array
-from ..errors import InputError
+from ...arrays import Array
+from ..inquiry import Inquiry
 
 # A running total falls only when it is corrected. A daily count scatters by at least this share.
 _CORRECTIONS = 0.02
@@ -15,38 +15,59 @@ _SCATTER = 0.05
 # Logarithms of the odds on a running total, beyond which the values alone settle it.
 _SURELY_TOTAL, _SURELY_DAILY = 3.0, -1.0
 _SAYS_TOTAL = re.compile(r"cumul|(?<![a-z])cum(?![a-z])|running|to.?date|so.?far")
-_SAYS_DAILY = re.compile(r"daily|(?<![a-z])new|per.?day|today|increase")
+_SAYS_DAILY = re.compile(r"daily|weekly|(?<![a-z])new|per.?(day|week)|today|increase")
 
 
 def which_are_totals(
-    columns: Mapping[str, Array], headers: Mapping[str, str], given: Mapping[str, bool]
-) -> tuple[dict[str, bool], list[str]]:
-    """Whether each column but `active` is cumulative, and warnings where that took a judgement."""
+    columns: Mapping[str, Array], headers: Mapping[str, str], given: Mapping[str, bool], inquiry: Inquiry
+) -> dict[str, bool]:
+    """Whether each column but `active` is cumulative."""
     verdicts = {
-        name: given[name] if name in given else _verdict(name, columns, headers[name])
+        name: given[name] if name in given else _verdict(name, columns, headers[name], inquiry)
         for name in columns
         if name != "active"
     }
     clear = {v for name, v in verdicts.items() if name != "recovered" and np.nanmax(columns[name]) > 0}
     clear.discard(None)
-    totals, warnings = {}, []
+    totals = {}
     for name, verdict in verdicts.items():
         if verdict is None and name == "recovered":
             verdict = True
         elif verdict is None and len(clear) == 1 and headers[name].casefold() == name:
             (verdict,) = clear
             kind, other = ("cumulative", "daily") if verdict else ("daily", "cumulative")
-            warnings.append(
+            inquiry.warnings.append(
                 f"{name} hardly ever falls, so it could be daily or cumulative. It was read as {kind}, like "
                 f"the other counts; if that is wrong, say --{other} {name}."
             )
         elif verdict is None:
-            raise _unclear(name, headers[name], "rises throughout, as both may early in an outbreak")
+            verdict = next(iter(clear)) if len(clear) == 1 else _odds_on_total(columns[name]) > 0
+            _ask(
+                name,
+                headers[name],
+                "rises throughout, as both may early in an outbreak",
+                bool(verdict),
+                inquiry,
+            )
         totals[name] = bool(verdict)
-    return totals, warnings
+    return totals
 
 
-def _verdict(name: str, columns: Mapping[str, Array], header: str) -> bool | None:
+def is_total(values: Array) -> bool:
+    """Whether the values alone leave no doubt that they are a running total."""
+    return _odds_on_total(values) > _SURELY_TOTAL
+
+
+def check_alike(terms: Sequence[Array], name: str, inquiry: Inquiry) -> None:
+    """Running totals and daily counts cannot be added to each other."""
+    odds = list(map(_odds_on_total, terms))
+    if max(odds) > _SURELY_TOTAL and min(odds) < -3 * _SURELY_TOTAL:
+        inquiry.fault(
+            f"{name!r} mixes a running total with daily counts. Name columns of one kind with --column."
+        )
+
+
+def _verdict(name: str, columns: Mapping[str, Array], header: str, inquiry: Inquiry) -> bool | None:
     values = columns[name][~np.isnan(columns[name])]
     changes = np.diff(values)
     odds = _odds_on_total(values)
@@ -57,7 +78,8 @@ def _verdict(name: str, columns: Mapping[str, Array], header: str) -> bool | Non
         cause = (
             "is named as daily but hardly ever falls" if seen else "is named as cumulative but often falls"
         )
-        raise _unclear(name, header, cause)
+        _ask(name, header, cause, bool(seen), inquiry)
+        return seen
     if said is not None:
         return said
     if name == "recovered":
@@ -76,6 +98,7 @@ def _verdict(name: str, columns: Mapping[str, Array], header: str) -> bool | Non
 
 def _odds_on_total(values: Array) -> float:
     """The logarithm of how much likelier the rises and falls are in a running total than in daily counts."""
+    values = values[~np.isnan(values)]
     changes = np.diff(values)
     if not changes.any():
         return 0.0
@@ -107,8 +130,11 @@ def _by_known_cases(columns: Mapping[str, Array]) -> bool | None:
     return bool(fits_total) if fits_total != fits_daily else None
 
 
-def _unclear(name: str, header: str, cause: str) -> InputError:
-    return InputError(
+def _ask(name: str, header: str, cause: str, likelier: bool, inquiry: Inquiry) -> None:
+    inquiry.ask(
         f"Cannot tell whether {header!r} is daily or cumulative: it {cause}. Say --daily {name} or "
-        f"--cumulative {name} (in Python, cumulative={{{name!r}: False}} or True)."
+        f"--cumulative {name} (in Python, cumulative={{{name!r}: False}} or True).",
+        "cumulative",
+        (likelier, not likelier),
+        name,
     )

@@ -5,8 +5,9 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-from ..errors import InputError
-from .rows import Cell
+from ...errors import InputError
+from ..formats.sheet import Cell
+from ..inquiry import Inquiry
 
 _MISSING = {
     "",
@@ -22,9 +23,18 @@ _MISSING = {
     "missing",
     "unknown",
     "pending",
+    "tbd",
+    "tbc",
+    "closed",
+    "holiday",
+    "no data",
+    "no testing",
+    "not reported",
 }
 _BLANK = re.compile(r"[-.?*\N{EN DASH}\N{EM DASH}]+|#[a-z/0]+[!?]?|<na>")
 _SPACED = re.compile(r"(?<=\d)[ '\N{RIGHT SINGLE QUOTATION MARK}](?=\d{3}(?!\d))")
+# A footnote's mark, or a share in brackets, after a count.
+_REMARK = re.compile(r"(?<=\d) ?([*†‡]+|\([\d.,]+ ?%\))$")
 # Thousands come in threes, or in twos above the first as in India.
 _NUMBER = {
     decimal: re.compile(
@@ -55,8 +65,8 @@ def number(cell: Cell, decimal: str) -> float | None:
     return value if abs(value) < 1e15 else None
 
 
-def decimal_mark(cells: Iterable[tuple[int, Cell]], separator: str) -> tuple[str, list[str]]:
-    """The decimal mark of the counts in a file, given with their lines, and a warning if it was inferred."""
+def decimal_mark(cells: Iterable[tuple[int, Cell]], separator: str, inquiry: Inquiry) -> str:
+    """The decimal mark of the counts in a file, given with their lines."""
     marked = [
         (line, text)
         for line, cell in cells
@@ -70,31 +80,35 @@ def decimal_mark(cells: Iterable[tuple[int, Cell]], separator: str) -> tuple[str
     if points and commas:
         (first, point), (second, comma) = points[0], commas[0]
         raise InputError(
-            f"Line {first} has {point!r} but line {second} has {comma!r}: the decimal marks differ. Write "
-            "them alike."
+            f"{inquiry.cell(first, point)} has a point. {inquiry.cell(second, comma)} has a comma. The "
+            "decimal marks differ: write them alike."
         )
     either = [
         (line, text) for line, text, point, comma in readings if point is not None and comma is not None
     ]
     if points or commas or not either:
-        return "," if commas else ".", []
+        return "," if commas else "."
     # What is left looks like 1,234 or 1.234. Counts are whole, so the mark parts thousands, unless that
     # goes against the habits of a comma-separated file or every value could be a whole number either way.
     line, text = either[0]
     mark = "," if "," in text else "."
     uniform = all(mark in other for _, other in either)
     if uniform and mark == "," and separator == ",":
-        return ".", []
-    if not uniform or separator == "," or all(other.endswith("000") for _, other in either):
-        raise InputError(
-            f"Line {line}: {text!r} could have a thousands separator or a decimal mark. Say which mark is "
-            "the decimal one with --decimal point or --decimal comma."
+        return "."
+    decimal, name, other = (".", "point", "comma") if mark == "," else (",", "comma", "point")
+    if not uniform or separator == "," or all(each.endswith("000") for _, each in either):
+        inquiry.ask(
+            f"{inquiry.cell(line, text)} could have a thousands separator or a decimal mark. Say which mark "
+            "is the decimal one with --decimal point or --decimal comma.",
+            "decimal",
+            (name, other),
         )
-    decimal, other = (".", "comma") if mark == "," else (",", "point")
-    whole = text.replace(mark, "")
-    return decimal, [
-        f"Numbers such as {text} were read as {whole}, as counts are whole. If not, say --decimal {other}."
-    ]
+    elif not inquiry.private:
+        inquiry.warnings.append(
+            f"Numbers such as {text} were read as {text.replace(mark, '')}, as counts are whole. If not, say "
+            f"--decimal {other}."
+        )
+    return decimal
 
 
 def _tidy(cell: Cell) -> str:
@@ -102,5 +116,6 @@ def _tidy(cell: Cell) -> str:
     if text.isascii() and text.isdigit():
         return text
     text = unicodedata.normalize("NFKC", text).casefold().replace("\N{MINUS SIGN}", "-")
+    text = _REMARK.sub("", text[:200])
     # Spreadsheets keep a number as text by a leading apostrophe or as ="12".
     return _SPACED.sub("", text.removeprefix("'").removeprefix("=").strip('"'))

@@ -1,0 +1,1 @@
+"""From dated reports to counts on the calendar: repeats, running totals, periods and faults."""
