@@ -1,7 +1,6 @@
 """The `epiarc` command: its subcommands, and how failures become messages and exit statuses."""
 
 import gc
-import io
 import os
 import sys
 import warnings
@@ -12,15 +11,17 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 from epiarc.errors import (
-    ApproximateWarning,
     EpiarcError,
     InfeasibleError,
     InputError,
     ModelError,
     SolverError,
+    approximations_reported,
 )
 
 from . import output
+from .streams import Guarded
+from .termination import clearing_up_on_termination
 
 # Each module has a typer function `command`.
 COMMANDS = {
@@ -39,13 +40,20 @@ def main() -> NoReturn:
     """Run the command line and exit with its status."""
     # The matrices are small, so BLAS's threads would only compete with the worker processes.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            # Users' names may hold letters that the terminal's encoding lacks.
-            stream.reconfigure(errors="backslashreplace")
+    out = sys.stdout = Guarded(sys.stdout)
+    sys.stderr = Guarded(sys.stderr)
+    # Users' names may hold letters that the font lacks, which they can see for themselves.
+    warnings.filterwarnings("ignore", "Glyph .* missing from")
     # Searching the libraries' objects for garbage, as they load and again at exit, slows every command.
     gc.set_threshold(50_000)
-    status = run(sys.argv[1:])
+    with clearing_up_on_termination():
+        status = run(sys.argv[1:])
+    out.flush()
+    if out.failure is not None:
+        status = status or FAILED
+        # A reader that leaves early, as `head` does, means to.
+        if not isinstance(out.failure, BrokenPipeError):
+            output.note(f"epiarc: Cannot write to standard output: {out.failure.strerror}.")
     gc.freeze()
     sys.exit(status)
 
@@ -55,9 +63,7 @@ def run(arguments: Sequence[str]) -> int:
     arguments = list(arguments) or ["--help"]
     app = _app([arguments[0]] if arguments[0] in COMMANDS else list(COMMANDS))
     try:
-        with warnings.catch_warnings():
-            # The commands print a solution's warnings themselves.
-            warnings.simplefilter("ignore", ApproximateWarning)
+        with approximations_reported():
             status = app(arguments, prog_name="epiarc", standalone_mode=False) or 0
     except typer.TyperException as error:
         command = f"{arguments[0]} " if arguments[0] in COMMANDS else ""

@@ -11,6 +11,7 @@ from types import ModuleType
 from typing import Any
 
 from epiarc.errors import EpiarcError, InputError, ModelError, suggestion
+from epiarc.interrupts import pass_on_interrupt
 from epiarc.modelling.problem import Problem
 
 from .output import aside
@@ -88,6 +89,7 @@ def _instance(cls: type[Problem], source: str) -> Problem:
     except EpiarcError:
         raise
     except Exception as error:
+        pass_on_interrupt(error)
         raise ModelError(f"{source} cannot be made without arguments: {error}") from error
 
 
@@ -95,6 +97,7 @@ def _module(path: Path) -> ModuleType:
     try:
         code = path.read_bytes()
     except OSError as error:
+        pass_on_interrupt(error)
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
     # A name of its own, so that a user's `random.py` or `control.py` hides no installed module.
     module = ModuleType(f"epiarc_user_{sha256(os.fsencode(path.name)).hexdigest()[:8]}")
@@ -106,6 +109,7 @@ def _module(path: Path) -> ModuleType:
         with aside():
             exec(compile(code, module.__file__, "exec"), vars(module))
     except (Exception, SystemExit) as error:
+        pass_on_interrupt(error)
         lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == module.__file__]
         line = lines[-1] if lines else getattr(error, "lineno", None)
         kind = "" if isinstance(error, EpiarcError) else f"{type(error).__name__}: "

@@ -1,6 +1,9 @@
 """The errors that epiarc raises on purpose."""
 
-from collections.abc import Iterable, Mapping
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from difflib import get_close_matches
 
 
@@ -35,6 +38,25 @@ class InfeasibleError(EpiarcError):
 
 class ApproximateWarning(UserWarning):
     """A solution is usable, but the conditions of optimality could not be confirmed."""
+
+
+_WARNING = ContextVar("warning", default=True)
+
+
+def warn_approximate(text: str) -> None:
+    """Warn whoever called the caller, unless that is within `approximations_reported`."""
+    if _WARNING.get():
+        warnings.warn(text, ApproximateWarning, stacklevel=3)
+
+
+@contextmanager
+def approximations_reported() -> Iterator[None]:
+    """For code that passes on a solution's warnings itself. Unlike a filter, it binds only this thread."""
+    token = _WARNING.set(False)
+    try:
+        yield
+    finally:
+        _WARNING.reset(token)
 
 
 def suggestion(got: str, known: Iterable[str]) -> str:

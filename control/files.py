@@ -7,6 +7,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from .errors import InputError
+from .interrupts import pass_on_interrupt
 
 PathLike = str | os.PathLike[str]
 
@@ -21,6 +22,7 @@ def replacing(path: PathLike) -> Iterator[Path]:
         yield scratch
         os.replace(scratch, target)
     except OSError as error:
+        pass_on_interrupt(error)
         raise InputError(f"Cannot write {target}: {error.strerror or error}.") from error
     finally:
         with suppress(OSError):

@@ -3,7 +3,7 @@
 import ast
 import subprocess
 import sys
-import tomllib
+from graphlib import CycleError, TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -12,6 +12,21 @@ import pytest
 ROOT = Path(__file__).parent.parent
 # Each may import itself and those before it.
 LAYERS = ["control", "problems", "validation", "cli"]
+# Within control/, each may import itself and the rows before its own.
+ROWS = [
+    "arrays errors interrupts rebinding schema",
+    "files limits",
+    "tables modelling",
+    "kernels batches drawing",
+    "counts",
+    "backends checking",
+    "results",
+    "solving",
+    "baseline estimation fitting",
+    "policies",
+    "sweeping simulation advising",
+]
+RANKS = {name: rank for rank, row in enumerate(ROWS) for name in row.split()}
 HEAVY = {"numba", "pandas", "matplotlib", "gekko", "dask", "distributed", "openpyxl"}
 
 
@@ -62,12 +77,57 @@ def test_a_wrong_import_would_be_seen(source):
     assert forbidden(source, "control")
 
 
-def test_the_package_list_is_whole():
-    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
-    folders = {path.parent.relative_to(ROOT) for layer in LAYERS for path in (ROOT / layer).rglob("*.py")}
-    assert set(listed) == {
-        ".".join(["epiarc", *folder.parts[folder.parts[0] == "control" :]]) for folder in folders
+def module_of(path):
+    return package_of(path) + ("" if path.stem == "__init__" else f".{path.stem}")
+
+
+@pytest.fixture(scope="module")
+def graph():
+    """For each module, those of epiarc that it imports anywhere, even lazily or for types alone."""
+    paths = {module_of(path): path for layer in LAYERS for path in (ROOT / layer).rglob("*.py")}
+    return {
+        module: {
+            name if name in paths else name.rpartition(".")[0]
+            for name in imported(path.read_text(encoding="utf-8"), package_of(path))
+            # A table of lazy names says the same again for the type checker.
+            if "{" not in name
+        }
+        & paths.keys() - {module}
+        for module, path in paths.items()
     }
+
+
+def test_there_is_no_circle_of_imports(graph):
+    TopologicalSorter(graph).prepare()
+    with pytest.raises(CycleError):
+        TopologicalSorter(graph | {"epiarc.errors": {"epiarc.solving.solve"}}).prepare()
+
+
+def test_the_folders_of_control_import_in_their_order(graph):
+    def part(module):
+        return f"{module}.".split(".")[1]
+
+    own = {module: part(module) for module in graph if part(module) not in ("", *LAYERS)}
+    assert set(own.values()) <= RANKS.keys(), "Give each new folder its row, here and in the architecture."
+    assert not [
+        (module, other)
+        for module, home in own.items()
+        for other in graph[module]
+        if part(other) != home and RANKS.get(part(other), len(ROWS)) >= RANKS[home]
+    ]
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_imports_inside_a_folder_are_relative(layer):
+    """An editor can follow those with nothing installed."""
+    own = "epiarc." if layer == "control" else f"epiarc.{layer}."
+    assert not [
+        (path, node.lineno)
+        for path in (ROOT / layer).rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.Import | ast.ImportFrom) and not getattr(node, "level", 0)
+        if any(name.startswith(own) for name in imported(ast.unparse(node), ""))
+    ]
 
 
 @pytest.mark.parametrize(

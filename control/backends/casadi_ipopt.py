@@ -4,7 +4,8 @@ Derivatives are taken once for each kind of term, and mapped over the mesh. Buil
 a few milliseconds, where differentiating the whole program would cost more than solving it.
 """
 
-from functools import lru_cache
+from functools import lru_cache, partial
+from threading import Event
 from typing import Any, NamedTuple
 
 import casadi as ca
@@ -49,21 +50,18 @@ class CasadiBackend:
     name = "casadi"
 
     def optimize(self, program: Program) -> Optimum:
-        clock, shape = Clock(program.time_limit, program._tick), _shape(program)
-        clock.check()
-        # A solver is off the shelf while it works, so that no other thread gets it, and stays off if stopped.
-        solver = _SHELF.pop(shape, None) or _built(program)
-        status, values = stoppable(lambda: _solved(solver.function, program), solver.stopper.stop, clock)
-        _SHELF[shape] = solver
-        for oldest in list(_SHELF)[:-_MOST_KEPT]:
-            _SHELF.pop(oldest, None)
+        status, values = stoppable(partial(_solved, program), Clock(program.time_limit, program._tick))
         if status not in _GOOD:
             raise stopped("IPOPT", status)
         return Optimum(values, f"IPOPT in CasADi {ca.__version__}")
 
 
-def _solved(solver: Any, program: Program) -> tuple[str, Array]:
-    result = solver(
+def _solved(program: Program, stop: Event) -> tuple[str, Array]:
+    # A solver is off the shelf while it works, so that no other thread gets it.
+    shape = _shape(program)
+    solver = _SHELF.pop(shape, None) or _built(program)
+    solver.stopper.stop = stop
+    result = solver.function(
         x0=program.guess,
         p=np.concatenate(numbers(program)),
         lbx=program.lower,
@@ -71,7 +69,11 @@ def _solved(solver: Any, program: Program) -> tuple[str, Array]:
         lbg=program.row_lower,
         ubg=program.row_upper,
     )
-    return solver.stats()["return_status"], np.array(result["x"].nonzeros())
+    status = solver.function.stats()["return_status"]
+    _SHELF[shape] = solver
+    for oldest in list(_SHELF)[:-_MOST_KEPT]:
+        _SHELF.pop(oldest, None)
+    return status, np.array(result["x"].nonzeros())
 
 
 class _Derivative(NamedTuple):

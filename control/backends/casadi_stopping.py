@@ -3,11 +3,12 @@
 import math
 import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future
 from typing import Any, TypeVar
 
 import casadi as ca
 
+from ..interrupts import pass_on_interrupt
 from .clock import Clock
 
 Result = TypeVar("Result")
@@ -33,17 +34,33 @@ class Stopper(ca.Callback):  # type: ignore[misc]
         return 0
 
 
-def stoppable(work: Callable[[], Result], stop: threading.Event, clock: Clock) -> Result:
-    """Do the work in another thread, and set `stop` if this one is interrupted or out of time.
+def stoppable(work: Callable[[threading.Event], Result], clock: Clock) -> Result:
+    """Do the work in another thread. Its event is set if this one is interrupted or out of time.
 
-    In the main thread CasADi would run signal handlers itself, and drop what they raise.
+    In the main thread CasADi would run signal handlers itself, and drop what they raise. The standard pool
+    will not do: it refuses work once the main thread has ended, though the caller's other threads go on.
     """
-    with ThreadPoolExecutor(1, "epiarc-ipopt") as thread:
+    clock.check()
+    stop, done, future = threading.Event(), threading.Event(), Future[Result]()
+
+    def run() -> None:
         try:
-            future = thread.submit(work)
-            while not future.done():
-                wait([future], clock.check())
-        except BaseException:
-            stop.set()
-            raise
+            future.set_result(work(stop))
+        except BaseException as error:
+            future.set_exception(error)
+        done.set()
+
+    thread = threading.Thread(target=run, name="epiarc-ipopt")
+    try:
+        try:
+            thread.start()
+        except RuntimeError as error:  # Python is exiting, or no more threads are allowed.
+            pass_on_interrupt(error)
+            return work(stop)
+        while not done.wait(clock.check()):
+            pass
+    finally:
+        stop.set()
+        if thread.is_alive():
+            thread.join()
     return future.result()

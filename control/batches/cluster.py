@@ -10,6 +10,7 @@ from typing import Any
 from uuid import uuid4
 
 from ..errors import InputError, SolverError
+from ..interrupts import pass_on_interrupt
 from .executor import Lost
 from .shipping import Shipped
 
@@ -41,6 +42,7 @@ class Cluster:
             # As an argument, a tuple or a text could be taken for a part of Dask's own graph.
             future = self._client.submit(partial(self._work, task), key=f"epiarc-{uuid4().hex}")
         except (OSError, RuntimeError) as error:
+            pass_on_interrupt(error)
             raise _disconnected() from error
         self._futures[key] = future
         future.add_done_callback(lambda _: self._finished.put(key))
@@ -82,6 +84,7 @@ class Cluster:
             try:
                 self._size = len(self._client.nthreads())
             except (OSError, RuntimeError) as error:
+                pass_on_interrupt(error)
                 raise _disconnected() from error
             self._counted = time.monotonic()
             if self._size:
@@ -101,6 +104,7 @@ def _connect(address: str) -> Any:
     try:
         return Client(address, timeout=SECONDS_TO_CONNECT, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
+        pass_on_interrupt(error)
         raise InputError(f"Cannot reach a Dask scheduler at {address}: {error}") from error
 
 

@@ -1,19 +1,24 @@
 """Finished results on disk, so that a batch resumes where it stopped.
 
 A journal is JSON Lines: a heading that identifies the batch, then one line for each result. Lines are only
-appended, so a kill can spoil at most the last one, which is then computed again.
+appended, so a kill can spoil at most the last one, which is then computed again. So is any other
+line that is damaged.
 """
 
 import base64
 import io
 import json
 import zlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from pathlib import Path
+from tokenize import TokenError
 from typing import Any
 
+from .. import schema
 from ..errors import InputError
 from ..files import PathLike, write_text
+from ..interrupts import pass_on_interrupt
 
 FORMAT = 1
 _ARRAY = "__array__"
@@ -22,17 +27,21 @@ _ARRAY = "__array__"
 class Journal:
     """`identity` holds all that determines the results. Its keys name what differs, if a journal is refused.
 
-    A result is made of dicts with text keys, lists, text, numbers and NumPy arrays.
+    A result is made of dicts with text keys, lists, text, numbers and NumPy arrays. `check(key, result)`
+    raises `ValueError` for a stored result that cannot be used.
     """
 
-    def __init__(self, path: PathLike, identity: Mapping[str, Any]):
-        self.path = Path(path)
+    def __init__(
+        self, path: PathLike, identity: Mapping[str, Any], check: Callable[[str, Any], None] = lambda *_: None
+    ):
+        self.path, self._check_result = Path(path), check
         self._identity = json.loads(json.dumps(identity, default=_encode))
         self._offsets: dict[str, int] = {}
         try:
             if self.path.is_file() and self.path.stat().st_size:
                 self._read()
         except OSError as error:
+            pass_on_interrupt(error)
             raise InputError(f"Cannot read {self.path}: {error.strerror}.") from error
 
     def __contains__(self, key: str) -> bool:
@@ -58,6 +67,7 @@ class Journal:
                 file.flush()
                 self._offsets[key] = file.tell() - len(line)
         except OSError as error:
+            pass_on_interrupt(error)
             raise InputError(f"Cannot write {self.path}: {error.strerror}.") from error
 
     def _read(self) -> None:
@@ -65,8 +75,10 @@ class Journal:
             self._check(_parsed(file.readline()))
             offset = file.tell()
             for line in file:
-                entry = _parsed(line)
-                if isinstance(entry.get("key"), str) and "result" in entry:
+                with suppress(ValueError):
+                    entry = _parsed(line, _decode)
+                    schema.check(entry, {"key": str, "result": object})
+                    self._check_result(entry["key"], entry["result"])
                     self._offsets[entry["key"]] = offset
                 offset += len(line)
 
@@ -81,9 +93,9 @@ class Journal:
             )
 
 
-def _parsed(line: bytes) -> dict[str, Any]:
+def _parsed(line: bytes, decode: Callable[[dict[str, Any]], Any] | None = None) -> dict[str, Any]:
     try:
-        entry = json.loads(line)
+        entry = json.loads(line, object_hook=decode)
     except (ValueError, RecursionError):
         return {}
     return entry if isinstance(entry, dict) else {}
@@ -108,5 +120,5 @@ def _decode(members: dict[str, Any]) -> Any:
 
     try:
         return np.load(io.BytesIO(zlib.decompress(base64.b64decode(members[_ARRAY]))), allow_pickle=False)
-    except (ValueError, TypeError, EOFError, zlib.error) as error:
-        raise InputError("The record of results is damaged. Delete it to start again.") from error
+    except (TypeError, EOFError, MemoryError, TokenError, zlib.error) as error:
+        raise ValueError("An array is damaged.") from error

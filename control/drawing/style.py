@@ -1,18 +1,21 @@
 """The look that all figures share, and how they are saved.
 
-Figures are made without pyplot, so they need no display, and leave the user's own settings alone.
+Figures are made without pyplot, so they need no display. The look is in the classes of figure and axes, as
+Matplotlib's settings belong to the whole process, even within `rc_context`.
 """
 
 import io
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import matplotlib as mpl
+from matplotlib.axes import Axes
+from matplotlib.cbook import normalize_kwargs
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.rcsetup import cycler
+from matplotlib.text import Text
 
 from ..errors import InputError
 from ..files import PathLike, replacing
@@ -25,39 +28,68 @@ DASHES = ("-", "--", "-.", ":")
 COLOUR_MAP = "viridis"
 DOTS_PER_INCH = 130
 
-_SETTINGS: Any = {
-    "axes.axisbelow": True,
-    "axes.formatter.limits": (-4, 7),
-    "axes.formatter.useoffset": False,
-    "axes.grid": True,
-    "axes.prop_cycle": cycler(linestyle=DASHES) * cycler(color=COLOURS),
-    "axes.spines.right": False,
-    "axes.spines.top": False,
-    "axes.titlelocation": "left",
-    "axes.titlesize": 11,
-    "font.size": 10,
-    "grid.color": "#E6E6E6",
-    "image.cmap": COLOUR_MAP,
-    "legend.fontsize": 9,
-    "legend.frameon": False,
-    "lines.linewidth": 1.7,
-    "text.parse_math": True,
-    "text.usetex": False,
-}
+_GRID, _LINE_WIDTH = "#E6E6E6", 1.7
+_TITLE: dict[str, Any] = {"loc": "left", "fontsize": 11}
+_LEGEND = {"fontsize": 9, "frameon": False}
 
 
-class _NotebookFigure(Figure):
-    """Shows in a notebook even if pyplot was never imported."""
+class _Axes(Axes):
+    def __init__(self, *arguments: Any, **options: Any):
+        super().__init__(*arguments, **options)
+        self.set_prop_cycle(cycler(linestyle=DASHES) * cycler(color=COLOURS))
+        self.set_axisbelow(True)
+        self.grid(color=_GRID)
+        self.spines[["right", "top"]].set_visible(False)
+        self.ticklabel_format(scilimits=(-4, 7), useOffset=False)
+
+    def plot(self, *arguments: Any, **options: Any) -> Any:
+        return super().plot(*arguments, **_wide(options))
+
+    def axhline(self, *arguments: Any, **options: Any) -> Any:
+        return super().axhline(*arguments, **_wide(options))
+
+    def axvline(self, *arguments: Any, **options: Any) -> Any:
+        return super().axvline(*arguments, **_wide(options))
+
+    def set_title(self, *arguments: Any, **options: Any) -> Any:
+        return super().set_title(*arguments, **_TITLE | options)
+
+    def legend(self, *arguments: Any, **options: Any) -> Any:
+        return super().legend(*arguments, **_LEGEND | options)
+
+    def inset_axes(self, *arguments: Any, **options: Any) -> Any:
+        return super().inset_axes(*arguments, **_styled(options))
+
+
+class _Figure(Figure):
+    def add_subplot(self, *arguments: Any, **options: Any) -> Any:
+        return super().add_subplot(*arguments, **_styled(options))
+
+    def legend(self, *arguments: Any, **options: Any) -> Any:
+        return super().legend(*arguments, **_LEGEND | options)
 
     def _repr_png_(self) -> bytes:
+        """So it shows in a notebook even if pyplot was never imported."""
         return as_png(self)
+
+
+def _wide(options: dict[str, Any]) -> dict[str, Any]:
+    return {"linewidth": _LINE_WIDTH} | normalize_kwargs(options, Line2D)
+
+
+def _styled(options: dict[str, Any]) -> dict[str, Any]:
+    """Users may add axes of another kind to a figure that we gave them."""
+    return options if options.keys() & {"projection", "polar"} else {"axes_class": _Axes} | options
 
 
 @contextmanager
 def new_figure(width: float = 8.0, height: float = 4.5) -> Iterator[Figure]:
-    """An empty figure of this many inches. Draw inside the block, where the shared style holds."""
-    with mpl.rc_context(_SETTINGS):
-        yield _NotebookFigure(figsize=(width, height), layout="constrained")
+    """An empty figure of this many inches. Draw inside the block."""
+    figure = _Figure(figsize=(width, height), layout="constrained")
+    yield figure
+    # Our labels are written for Matplotlib's own typesetting, whatever the user has chosen.
+    for text in figure.findobj(Text):
+        text.set(usetex=False, parse_math=True)
 
 
 def literal(text: str) -> str:
@@ -84,6 +116,4 @@ def as_png(figure: Figure) -> bytes:
 
 
 def _render(figure: Figure, target: Any, kind: str) -> None:
-    with mpl.rc_context(_SETTINGS), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure.savefig(target, format=kind, dpi=DOTS_PER_INCH, facecolor="white")
+    figure.savefig(target, format=kind, dpi=DOTS_PER_INCH, facecolor="white")

@@ -3,6 +3,9 @@
 numba's own cache needs a writable source file, shares an index that two processes can overwrite, and misses
 changes in the functions that a kernel calls. Here each kernel is one checksummed file, named after all that
 went into it and renamed into place. Whatever cannot be read or written is simply compiled.
+
+That takes private parts of numba. Each is used within `_if_possible`, so a release that changes one costs
+only time.
 """
 
 import inspect
@@ -10,38 +13,71 @@ import os
 import pickle
 import sys
 import tempfile
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from hashlib import sha256
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, NoReturn
 
 import numba
-from numba.core import caching, ccallback, compiler, serialize
 
 from ..errors import InputError
 from ..files import replacing
+from ..interrupts import pass_on_interrupt
 
-# Without reference counts a kernel cannot allocate, but it compiles and runs much faster.
-_OPTIONS = {"error_model": "numpy", "_nrt": False}
+_DISABLED = getattr(numba.config, "DISABLE_JIT", False)
 _GENERATED = "epiarc_generated_"
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function on first use. It may call kernels of its own file, `formula` and `random`."""
-    compiled = numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(function)
-    compiled._cache = _Entries(function)
+    if _DISABLED:
+        return _refuse
+    compiled = numba.njit(**_options(no_cfunc_wrapper=True))(function)
+    with _if_possible():
+        compiled._cache = _Entries(function, compiled._cache)
     return compiled
 
 
 def callback(function: Callable[..., Any], signature: Any) -> Any:
     """Compile a function now, to be called by its `address`."""
-    compiled = ccallback.CFunc(function, (signature.args, signature.return_type), {}, dict(_OPTIONS))
-    compiled._cache = _Entries(function)
-    compiled.compile()
-    return compiled
+    if _DISABLED:
+        _refuse()
+    with _if_possible():
+        from numba.core.ccallback import CFunc
+
+        compiled = CFunc(function, (signature.args, signature.return_type), {}, _options())
+        compiled._cache = _Entries(function, compiled._cache)
+        compiled.compile()
+        return compiled
+    return numba.cfunc(signature, **_options())(function)
+
+
+def _refuse(*_: object) -> NoReturn:
+    raise InputError(
+        "NUMBA_DISABLE_JIT is set, but simulations, estimates and advice need numba's compiler. Unset it."
+    )
+
+
+@contextmanager
+def _if_possible() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        pass_on_interrupt(error)
+
+
+def _options(**private: bool) -> dict[str, Any]:
+    """Without reference counts a kernel cannot allocate, but it compiles and runs much faster."""
+    options: dict[str, Any] = {"error_model": "numpy"}
+    wanted = private | {"_nrt": False}
+    with _if_possible():
+        from numba.core.cpu import CPUTargetOptions
+
+        options |= {name: value for name, value in wanted.items() if hasattr(CPUTargetOptions, name)}
+    return options
 
 
 def load_source(source: str) -> ModuleType:
@@ -77,23 +113,34 @@ def cache_folder() -> Path | None:
     return None
 
 
-class _Entries(caching.NullCache):  # type: ignore[misc]
-    def __init__(self, function: Callable[..., Any]):
-        self._function = function
+class _Entries:
+    """Takes the place of the cache that numba gave a function, which keeps nothing."""
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
-        with suppress(OSError):
+    def __init__(self, function: Callable[..., Any], replaced: object):
+        self._function, self._replaced = function, replaced
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(vars(self).get("_replaced"), name)
+
+    def load_overload(self, *given: Any, **_: object) -> Any:
+        with _if_possible():
+            from numba.core.compiler import CompileResult
+
+            signature, context = given
+            context.refresh()
             if path := self._path(signature, context.codegen()):
                 stored = path.read_bytes()
                 if sha256(stored[32:]).digest() == stored[:32]:
-                    return compiler.CompileResult._rebuild(context, *pickle.loads(stored[32:]))
+                    return CompileResult._rebuild(context, *pickle.loads(stored[32:]))
         return None
 
-    def save_overload(self, signature: Any, result: Any) -> None:
-        with suppress(OSError, InputError):
+    def save_overload(self, *given: Any, **_: object) -> None:
+        with _if_possible():
+            from numba.core.serialize import dumps
+
+            signature, result = given
             if path := self._path(signature, result.codegen):
-                payload = serialize.dumps(result._reduce())
+                payload = dumps(result._reduce())
                 with replacing(path) as scratch:
                     scratch.write_bytes(sha256(payload).digest() + payload)
 

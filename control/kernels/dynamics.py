@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array
-from ..errors import InputError, ModelError, suggestion
+from ..errors import ModelError
 from ..modelling.equations import SX
 from ..modelling.model import Model
 from ..modelling.problem import Problem, declaration_of
@@ -42,11 +42,6 @@ class Dynamics:
         states = tuple(replace(x, compartment=x.compartment and x.name not in smooth) for x in d.states)
         self.declaration = d = replace(d, states=states)
         self.model = Model(d)
-        for name in self.unknown:
-            if name not in problem.parameters:
-                raise InputError(
-                    f"{d.name} has no parameter {name!r}. {suggestion(name, problem.parameters)}"
-                )
         self.population = Population(self.model, population)
         self.symbols = symbols_for(d.structure(), self.unknown)
         self.names = [*self.population.names, *self.unknown]

@@ -62,7 +62,7 @@ def check_structure(d: Declaration) -> None:
         if derivative.state in moved:
             raise fail(derivative.name, f"moves {derivative.state!r}, as {moved[derivative.state]!r} does.")
         moved[derivative.state] = derivative.name
-    for name in sorted(set(filter(None, moved)) - {x.name for x in d.states}):
+    for name in sorted({end for end in moved if end is not None} - {x.name for x in d.states}):
         raise fail(moved[name], f"moves {name!r}, which is no state.")
     for x in d.states:
         if x.name not in moved:

@@ -5,6 +5,7 @@ from numbers import Real
 from typing import Any
 
 from ..errors import InputError, suggestion
+from ..interrupts import pass_on_interrupt
 from .open_loop import Constant, Fixed, Schedule
 from .protocol import Policy, Rule, Setting
 from .receding import Receding
@@ -39,6 +40,7 @@ def as_policy(given: Any) -> tuple[str, Policy]:
         try:
             given = given()
         except Exception as error:
+            pass_on_interrupt(error)
             raise InputError(
                 f"The policy {given.__name__} cannot be made without arguments: {error}"
             ) from error

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from ..files import PathLike
 from . import storage
 from .outcome import Outcome, time_span
+from .summary import finite_or_none
 from .trajectory import checked_times
 
 if TYPE_CHECKING:
@@ -41,11 +42,11 @@ class Solution(Outcome):
         return {
             "status": self.status,
             "cost": self.cost,
-            "error_estimate": self.error_estimate,
+            "error_estimate": finite_or_none(self.error_estimate),
             "arcs": [
                 {
                     "start": a.start,
-                    "end": storage.finite_or_none(a.end),
+                    "end": finite_or_none(a.end),
                     "controls": dict(a.controls),
                     "constraints": [*a.constraints],
                 }
@@ -56,9 +57,7 @@ class Solution(Outcome):
             "milestones": dict(self.milestones),
             "variables": dict(self.variables),
             "violation": self.violation,
-            "sensitivities": {
-                name: storage.finite_or_none(value) for name, value in self.sensitivities.items()
-            },
+            "sensitivities": {name: finite_or_none(value) for name, value in self.sensitivities.items()},
             "warnings": list(self.warnings),
             "solver": self.solver,
             "seconds": self.seconds,

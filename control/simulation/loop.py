@@ -12,6 +12,7 @@ from ..arrays import Array
 from ..errors import EpiarcError, InputError
 from ..estimation.kalman import Filter
 from ..estimation.knowledge import Knowledge
+from ..interrupts import pass_on_interrupt
 from ..kernels.dynamics import Dynamics
 from ..kernels.formula import Formula
 from ..kernels.random import streams
@@ -133,6 +134,7 @@ class Experiment:
         except EpiarcError:
             raise
         except Exception as error:
+            pass_on_interrupt(error)
             hint = " Each value is an array over runs: use numpy.where, not `if`." * (
                 "truth value" in str(error)
             )
@@ -156,6 +158,7 @@ def _fresh(rule: Rule) -> Rule:
     try:
         return copy.deepcopy(rule)
     except Exception as error:
+        pass_on_interrupt(error)
         raise InputError(f"The policy's rule cannot be copied for each group of runs: {error}.") from error
 
 

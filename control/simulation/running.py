@@ -16,6 +16,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import EpiarcError, InputError, suggestion
 from ..files import PathLike
+from ..interrupts import pass_on_interrupt
 from ..kernels.population import with_variables_at
 from ..limits import whole_number
 from ..modelling.problem import Problem, declaration_of, from_declaration
@@ -160,6 +161,7 @@ def _prepared(policy: Policy, setting: Setting) -> Rule:
     try:
         rule = policy.prepare(setting)
     except Exception as error:
+        pass_on_interrupt(error)
         # Only a user's policy is input. A fault in ours should show as what it is.
         if isinstance(error, EpiarcError) or type(policy).__module__.startswith("epiarc."):
             raise
@@ -192,6 +194,7 @@ def _journal(folder: Path, experiment: "Experiment", name: str, setting: Setting
     """Each experiment has a file of its own, so one folder serves many."""
     from ..batches.journal import Journal
     from ..modelling.serial import encode
+    from . import tally
 
     # No name identifies a policy's code, nor ours. A sample of what they do comes nearest.
     sample = experiment.record(range(4))
@@ -210,7 +213,7 @@ def _journal(folder: Path, experiment: "Experiment", name: str, setting: Setting
         "sample": sha256(sample.states.tobytes() + sample.controls.tobytes()).hexdigest(),
     }
     digest = sha256(json.dumps(identity).encode()).hexdigest()[:16]
-    return Journal(folder / "journal" / f"{digest}.jsonl", identity)
+    return Journal(folder / "journal" / f"{digest}.jsonl", identity, tally.Digest(experiment).check)
 
 
 def _warnings(experiment: "Experiment", totals: Mapping[str, Array], policy: str) -> list[str]:

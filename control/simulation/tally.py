@@ -44,8 +44,7 @@ class Digest:
         record, size = experiment.record(runs), world.size
         controls = np.concatenate([record.controls, record.controls[-1:]])
         series = [record.states, record.quantities, controls, record.means[:, size:]]
-        room = min(_BAND_RUNS, _BAND_BYTES / (4 * (experiment.days + 1) * len(series_names(experiment))))
-        kept = max(int(room) - runs.start, 0)
+        kept = self._kept(runs)
 
         active = record.states[:, world.population.watched()].sum(axis=1) >= ACTIVE
         ongoing = active[-1].copy()
@@ -76,6 +75,32 @@ class Digest:
             "errors": np.array(errors),
             "reversed": np.isin(np.arange(len(world.declaration.flows)), record.reversed_flows).astype(int),
         }
+
+    def check(self, key: str, digest: Any) -> None:
+        """Raise `ValueError` unless a journal holds what the group of runs with this key would give."""
+        experiment, d = self.experiment, self.experiment.world.declaration
+        runs, believed = range(*map(int, key.split("-", 1))), experiment.knowledge.dynamics.size
+        series = (experiment.days + 1, len(series_names(experiment)))
+        shapes = {
+            "sums": series,
+            "kept": (*series, min(self._kept(runs), len(runs))),
+            "efforts": (len(d.controls), len(runs)),
+            "peaks": (len(experiment.world.population.caps), len(runs)),
+            **dict.fromkeys(("cost", "held", "ongoing"), (len(runs),)),
+            "active": (),
+            **dict.fromkeys(("covered", "errors"), (believed,)),
+            "reversed": (len(d.flows),),
+        }
+        arrays = digest if isinstance(digest, dict) else {}
+        numeric = all(isinstance(a, np.ndarray) and a.dtype.kind in "bif" for a in arrays.values())
+        if not numeric or {name: array.shape for name, array in arrays.items()} != shapes:
+            raise ValueError("These are not the arrays of a group of runs.")
+
+    def _kept(self, runs: range) -> int:
+        """How many runs, from this group's first, still count towards the bands."""
+        experiment = self.experiment
+        room = min(_BAND_RUNS, _BAND_BYTES / (4 * (experiment.days + 1) * len(series_names(experiment))))
+        return max(int(room) - runs.start, 0)
 
 
 def merged(digests: Any) -> dict[str, Array]:

@@ -1,7 +1,6 @@
 """`solve`: explore on a mesh, read the arcs, refine and check them, and look closer if they fail."""
 
 import time
-import warnings
 from dataclasses import replace
 
 import casadi as ca
@@ -13,7 +12,7 @@ from ..checking.contacts import find_contacts
 from ..checking.policy import Policy, Stage
 from ..checking.replay import replay
 from ..checking.verdict import TOLERANCE, judge
-from ..errors import ApproximateWarning, InputError, ModelError, SolverError
+from ..errors import InputError, ModelError, SolverError, warn_approximate
 from ..modelling.model import compile_problem
 from ..modelling.problem import Problem
 from ..modelling.system import System
@@ -84,7 +83,7 @@ def solve(
         seed=best.seed,
     )
     for text in solution.warnings:
-        warnings.warn(text, ApproximateWarning, stacklevel=2)
+        warn_approximate(text)
     return solution
 
 

@@ -90,7 +90,9 @@ def _two(figure: Figure, sweep: _Data, names: Sequence[str]) -> None:
 
     left, right = figure.subplots(1, 2)
     costs = _costs(sweep)
-    figure.colorbar(mapped(left, costs, norm=_norm(costs)), ax=left, label=_cost_label(sweep))
+    figure.colorbar(
+        mapped(left, costs, norm=_norm(costs), cmap=style.COLOUR_MAP), ax=left, label=_cost_label(sweep)
+    )
     left.set(title="Cost", facecolor=_FIXED_COLOURS["infeasible"])
     labels, colours = _regimes(sweep)
     codes = [list(colours).index(label) for label in labels]

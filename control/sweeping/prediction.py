@@ -38,6 +38,10 @@ def predicted(neighbours: Sequence[Solution], offsets: Array) -> Solution:
 
 def extrapolation_weights(offsets: Array, degree: int) -> Array | None:
     """Weights that take a polynomial from the offsets to zero, and lean most on the near ones."""
+    distances = np.linalg.norm(offsets, axis=1)
+    # A neighbour that lies here needs no extrapolating, and LAPACK never returns from what is not finite.
+    if not (distances.min() > 0 and np.isfinite(distances).all()):
+        return None
     # Directions in which no neighbour lies apart from here say nothing.
     sizes = np.abs(offsets).max(axis=0)
     columns = list((offsets[:, sizes > 0] / sizes[sizes > 0]).T)
@@ -46,7 +50,6 @@ def extrapolation_weights(offsets: Array, degree: int) -> Array | None:
     ]
     monomials = np.array([np.ones(len(offsets)), *(np.prod(factors, axis=0) for factors in powers)])
     wanted = np.eye(len(monomials))[0]
-    distances = np.linalg.norm(offsets, axis=1)
     trust = (distances.min() / distances) ** (degree + 1)
     weights: Array = trust * np.linalg.lstsq(monomials * trust, wanted, rcond=None)[0]
     exact = np.abs(monomials @ weights - wanted).max() < 1e-9

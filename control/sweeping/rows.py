@@ -1,13 +1,14 @@
 """A sweep's results as rows, and as a flat table."""
 
-import math
 from collections.abc import Mapping, Sequence
 from copy import copy
 from itertools import groupby
 from typing import Any
 
+from .. import schema
 from ..modelling.arc import Arc
 from ..modelling.problem import Problem, declaration_of
+from ..results.summary import arcs_of, check_summary
 
 Row = dict[str, Any]
 
@@ -28,7 +29,24 @@ _BLANK: Row = {
     "constraint": "",
     "remedies": {},
 }
+_EVERY_RECORD: Row = {"status": str, "reason": str, "seconds": float}
+_WITHOUT_SOLUTION: dict[str, Row] = {
+    "failed": {},
+    "infeasible": {"constraint": str, "remedies": {str: float}},
+}
 _PREFIXES = {"milestones": "", "variables": "", "remedies": "remedy_"}
+
+
+def check_record(problem: Problem, record: Any) -> None:
+    """Raise `ValueError` unless a journal's record is one that a worker could have made."""
+    schema.check(record, _EVERY_RECORD)
+    if record["status"] in _WITHOUT_SOLUTION:
+        expected = _EVERY_RECORD | _WITHOUT_SOLUTION[record["status"]]
+        schema.check(record, expected)
+        if record.keys() != expected.keys():
+            raise ValueError("it has results, but no solution.")
+    else:
+        check_summary(record, declaration_of(problem))
 
 
 def make_row(problem: Problem, point: Mapping[str, float], record: Mapping[str, Any]) -> Row:
@@ -36,17 +54,12 @@ def make_row(problem: Problem, point: Mapping[str, float], record: Mapping[str, 
     row: Row = {_apart(name, _BLANK): value for name, value in point.items()}
     row |= {key: record.get(key, copy(blank)) for key, blank in _BLANK.items()}
     if "arcs" in record:
-        arcs = [
-            Arc(
-                a["start"], math.inf if a["end"] is None else a["end"], a["controls"], tuple(a["constraints"])
-            )
-            for a in record["arcs"]
-        ]
+        arcs = arcs_of(record)
         named = len(declaration_of(problem).path_constraints) > 1
         row["regime"] = regime(arcs, len(row["touch_times"]), named)
         if not row["milestones"] and type(problem).milestones is not Problem.milestones:
             # A worker that cannot import the user's class has its equations, but not its methods.
-            found = problem.replace(**point).milestones(tuple(arcs), tuple(row["touch_times"]))
+            found = problem.replace(**point).milestones(arcs, tuple(row["touch_times"]))
             row["milestones"] = {name: float(time) for name, time in found.items()}
     return row
 

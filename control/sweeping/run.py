@@ -18,7 +18,7 @@ from ..modelling.system import System
 from ..tables import write_csv
 from . import grid
 from .result import Sweep
-from .rows import Row, as_table, make_row
+from .rows import Row, as_table, check_record, make_row
 from .worker import Solver, Worker, failure
 
 
@@ -49,7 +49,11 @@ def sweep(
         "vary": list(axes.items()),
         "backend": solver,
     }
-    journal = Journal(folder / "sweep.jsonl", identity) if folder else None
+    journal = (
+        Journal(folder / "sweep.jsonl", identity, lambda _, record: check_record(problem, record))
+        if folder
+        else None
+    )
     points = grid.points(axes)
     records = run_batch(
         Worker(problem, backend),

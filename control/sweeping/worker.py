@@ -2,7 +2,6 @@
 
 import math
 import time
-import warnings
 from collections import deque
 from collections.abc import Callable
 from typing import Any
@@ -10,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..backends.protocol import Backend
-from ..errors import ApproximateWarning, EpiarcError, InfeasibleError
+from ..errors import EpiarcError, InfeasibleError, approximations_reported
+from ..interrupts import pass_on_interrupt
 from ..modelling.problem import Problem
 from ..results.solution import Solution
 from ..solving.solve import solve
@@ -38,7 +38,7 @@ class Worker:
 
     def _record(self, point: Point, place: Place) -> Record:
         try:
-            with warnings.catch_warnings(action="ignore", category=ApproximateWarning):
+            with approximations_reported():
                 solution = self._solve(self._problem.replace(**point), place)
         except InfeasibleError as error:
             facts = {"constraint": error.constraint, "remedies": error.remedies}
@@ -46,6 +46,7 @@ class Worker:
         except EpiarcError as error:
             return failure(str(error))
         except Exception as error:  # One point must not cost all the others.
+            pass_on_interrupt(error)
             return failure(f"{type(error).__name__}: {error}")
         if solution.status == "optimal":
             self._solved.appendleft((place, solution))

@@ -1,13 +1,13 @@
 """The cases that every backend must pass. Each yields a line for each fault that it finds."""
 
 import math
-import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from epiarc.backends.protocol import Backend
 from epiarc.backends.registry import resolve
-from epiarc.errors import ApproximateWarning, InputError, suggestion
+from epiarc.errors import InputError, approximations_reported, suggestion
+from epiarc.interrupts import pass_on_interrupt
 from epiarc.modelling.expressions import Table, exp, t
 from epiarc.modelling.problem import Problem
 from epiarc.problems import Extended, LowestPeak, Reduced
@@ -131,12 +131,12 @@ def assert_conforms(backend: str | Backend, *cases: str) -> None:
             raise InputError(f"There is no case {name!r}. {suggestion(str(name), CONFORMANCE_CASES)}")
     faults = []
     for name in cases or CONFORMANCE_CASES:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ApproximateWarning)
+        with approximations_reported():
             try:
                 for fault in _CASES[name](resolved):
                     faults.append(f"  {name}: {fault}")
             except Exception as error:
+                pass_on_interrupt(error)
                 faults.append(f"  {name}: {type(error).__name__}: {error}")
     if faults:
         raise AssertionError("\n".join([f"The backend {resolved.name!r} does not conform:", *faults]))

@@ -64,18 +64,6 @@ def program(tmp_path, monkeypatch):
     return tmp_path / "bin" / "apm"
 
 
-@pytest.fixture
-def alarm():
-    """A handler of SIGALRM that raises, as callers use to limit any function's time."""
-
-    def ring(*_):
-        raise TimeoutError("the caller's own")
-
-    before = signal.signal(signal.SIGALRM, ring)
-    yield
-    signal.signal(signal.SIGALRM, before)
-
-
 def script(path, text):
     path.write_text(f"#!/bin/sh\nPATH={os.defpath}\n{text}\n")
     path.chmod(0o755)
@@ -116,7 +104,7 @@ def test_ipopt_is_stopped_in_either_phase(monkeypatch, equal):
     built, original = [], ca.nlpsol
     monkeypatch.setattr(ca, "nlpsol", lambda *given: built.append(original(*given)) or built[-1])
     formula = (lambda a, b: a + b) if equal else (lambda a, b: (1 - a) ** 2 + 100 * (b - a * a) ** 2)
-    endless, checks = minimising(formula, [-1.2, 1.0], 2000, equal), iter([0.0, 0.05])
+    endless, checks = minimising(formula, [-1.2, 1.0], 2000, equal), iter([0.0, 0.2])
 
     def check(_):
         if (pause := next(checks, None)) is None:

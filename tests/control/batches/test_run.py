@@ -1,8 +1,13 @@
 import os
+import pickle
 import signal
+import sys
+import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
+from types import ModuleType
 
 import numpy as np
 import pytest
@@ -11,6 +16,7 @@ from epiarc import InputError, SolverError
 from epiarc.batches import processes
 from epiarc.batches.journal import Journal
 from epiarc.batches.run import run_batch
+from epiarc.batches.shipping import Shipped
 
 TASKS = {str(n): n for n in range(12)}
 SQUARES = {str(n): n * n for n in range(12)}
@@ -156,3 +162,28 @@ def test_a_journal_refuses_another_batch_and_a_foreign_file(tmp_path):
 def test_bad_placement_is_refused(options):
     with pytest.raises(InputError):
         dict(run_batch(square, TASKS, **options))
+
+
+def test_workers_are_not_forked_while_another_thread_works_inside_epiarc(tmp_path, monkeypatch):
+    """They would inherit whatever locks it holds."""
+    held, finished = threading.Event(), threading.Event()
+    monkeypatch.delattr(os, "fork", raising=False)
+    with ThreadPoolExecutor() as pool:
+        pool.submit(lambda: dict(run_batch(lambda _: (held.set(), finished.wait()), {"a": 0})))
+        held.wait()
+        try:
+            assert dict(run_batch(partial(die_once, tmp_path / "died"), TASKS, workers=2)) == SQUARES
+        finally:
+            finished.set()
+
+
+@pytest.mark.parametrize("installed", [False, True])
+def test_only_the_users_own_modules_travel_as_code(tmp_path, monkeypatch, installed):
+    module = ModuleType("tool")
+    module.__file__ = str(tmp_path / "tool.py")
+    exec("def work(n): return 'its code'", vars(module))
+    if installed:
+        (tmp_path / "tool-1.dist-info").mkdir()
+    monkeypatch.setitem(sys.modules, "tool", module)
+    monkeypatch.syspath_prepend(tmp_path)
+    assert (b"its code" in pickle.dumps(Shipped(module.work))) != installed

@@ -2,10 +2,11 @@ from html.parser import HTMLParser
 
 import matplotlib as mpl
 import pytest
+from matplotlib.text import Text
 
 from epiarc import InputError
 from epiarc.drawing.page import Page
-from epiarc.drawing.style import literal, new_figure, save_figure
+from epiarc.drawing.style import as_png, literal, new_figure, save_figure
 
 TEXT = '"><b>R&D $x^$'
 
@@ -38,3 +39,13 @@ def test_drawing_leaves_the_users_settings_alone_and_saving_needs_a_known_format
         save_figure(figure, tmp_path / "a.doc")
     assert (mpl.rcParams["axes.grid"], mpl.rcParams["axes.prop_cycle"]) == before
     assert [path.name for path in tmp_path.iterdir()] == ["a.svg"]
+
+
+def test_a_figure_is_drawn_without_latex_whatever_the_user_has_set():
+    with mpl.rc_context({"text.usetex": True}):
+        with new_figure(2, 2) as figure:
+            axes = figure.subplots()
+            axes.plot([0, 1e9], label="i_u")
+            axes.legend()
+        as_png(figure)
+        assert not any(text.get_usetex() for text in figure.findobj(Text))

@@ -65,3 +65,34 @@ def test_a_folder_that_others_can_write_is_not_trusted_and_kernels_run_without_o
     assert cache_folder() is None
     assert kernel(lambda x: x + 1)(1) == 2
     assert not list(folder.iterdir())
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "del numba.core.compiler.CompileResult._rebuild",
+        "del numba.core.compiler.CompileResult._reduce",
+        "del numba.core.cpu.CPUTargetOptions",
+        "import numba.core.ccallback as c; own = c.CFunc.__init__\n"
+        "c.CFunc.__init__ = lambda self, f, s, *, locals, options: own(self, f, s, locals, options)",
+    ],
+    ids=["loading", "saving", "options", "callbacks"],
+)
+def test_kernels_compile_afresh_when_numba_changes_what_is_private(tmp_path, change):
+    code = (
+        "import numba, numba.core.compiler; numba.njit(lambda: 0)()\n"
+        f"{change}\n"
+        "import casadi as ca, numpy as np\n"
+        "from epiarc.kernels.formula import Formula\n"
+        "s, x = ca.SX.sym('s'), ca.SX.sym('x')\n"
+        "print(Formula(s, x, s * x)(np.array([6.0]), np.array([[7.0]]))[0, 0])"
+    )
+    # The second run finds what the first has stored.
+    for _ in range(2 if "_rebuild" in change else 1):
+        done = subprocess.run(
+            [sys.executable, "-c", code],
+            env=os.environ | {"EPIARC_CACHE": str(tmp_path)},
+            capture_output=True,
+            text=True,
+        )
+        assert done.stdout == "42.0\n", done.stderr

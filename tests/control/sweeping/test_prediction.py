@@ -29,3 +29,8 @@ def test_a_prediction_is_far_nearer_than_the_neighbour_and_skips_other_structure
     exact = np.array(solve_analytic(Extended(i_max=0.053)).switching_times)
     error = np.abs(seed.structure.times[1:-1] - exact).max()
     assert error < 0.01 * np.abs(neighbours[0].switching_times - exact).max()
+
+
+@pytest.mark.parametrize("nearest", [0.0, np.nan])
+def test_nothing_is_extrapolated_to_a_point_that_is_known(nearest):
+    assert extrapolation_weights(np.array([[nearest], [-1], [-2]]), 2) is None

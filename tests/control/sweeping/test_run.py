@@ -1,7 +1,9 @@
 import csv
 import json
+import math
 
 import pytest
+from distributed import Client
 
 from epiarc import InfeasibleError, InputError, ModelError, Parameter, SolverError, sweep
 from epiarc.backends.casadi_ipopt import CasadiBackend
@@ -113,3 +115,41 @@ def test_a_mistake_in_the_problem_is_an_error_not_a_row():
 
     with pytest.raises(ModelError, match="no objective"):
         sweep(Aimless(), {"eta": [0.5, 0.6]})
+
+
+def test_values_that_differ_by_rounding_alone():
+    caps = [0.03, 0.04, 0.05, math.nextafter(0.05, 1), 0.06]
+    assert_exact(sweep(Reduced(), {"i_max": caps}, workers=1))
+
+
+def test_dask_workers_serve_the_same_sweep_again_and_then_another(local_cluster):
+    once = {"i_max": [0.04, 0.05, 0.06]}
+    with local_cluster(n_workers=1, processes=False) as local, Client(local) as client:
+        for vary in (once, once, {"i_max": [0.04, 0.05], "eta": [0.9]}):
+            assert_exact(sweep(Reduced(), vary, client=client))
+
+
+def test_a_damaged_record_is_solved_again(tmp_path):
+    damages = [
+        lambda record: None,
+        lambda record: [],
+        lambda record: {"status": "optimal"},
+        lambda record: record | {"arcs": []},
+        lambda record: record | {"cost": 10**400},
+        lambda record: record | {"touch_times": None},
+        lambda record: record | {"status": "infeasible", "constraint": "cap", "remedies": {}},
+    ]
+    solved, vary = [], {"eta": [0.6 + k / 20 for k in range(len(damages) + 1)]}
+
+    def solver(problem):
+        solved.append(problem.eta)
+        return solve_analytic(problem)
+
+    sweep(Reduced(), vary, solver, workers=1, out=tmp_path)
+    heading, *entries = map(json.loads, (tmp_path / "sweep.jsonl").read_text().splitlines())
+    for entry, damage in zip(entries, damages, strict=False):
+        entry["result"] = damage(entry["result"])
+    (tmp_path / "sweep.jsonl").write_text("\n".join(map(json.dumps, [heading, *entries])))
+    solved.clear()
+    assert_exact(sweep(Reduced(), vary, solver, workers=1, out=tmp_path))
+    assert solved == vary["eta"][:-1]
