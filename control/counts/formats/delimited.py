@@ -37,12 +37,12 @@ def delimited_sheet(text: Text, size: int, merit: Merit) -> Sheet:
 
 
 def _rows(text: Text, separator: str) -> Iterator[Row]:
-    skipped, blank = 0, re.compile(rf"[\s{re.escape(separator)}]*")
+    skipped, blank = 0, re.compile(rf'[\s"{re.escape(separator)}]*')
 
     def blocks() -> Iterator[io.StringIO]:
         nonlocal skipped
         for block in _whole_lines(text):
-            if blank.fullmatch(block):
+            if blank.fullmatch(block) and block.count('"') % 2 == 0:
                 skipped += block.count("\n")
             elif separator * _PADDING in block:
                 yield io.StringIO("\n".join(line.rstrip(separator) for line in block.split("\n")))

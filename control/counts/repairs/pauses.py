@@ -8,6 +8,7 @@ from ..reports import Mask
 
 # A week with this many positives has no empty day by chance.
 _BUSY_WEEK = 20
+_TWO_WEEKENDS = np.array([0, 1, 1, 0, 0, 0, 0, 0, 1, 1, 0], dtype=bool)
 
 
 def closed_days(tests: Array, positives: Array) -> Mask:
@@ -24,6 +25,10 @@ def closed_days(tests: Array, positives: Array) -> Mask:
         return np.asarray(sliding_window_view(weeks, 3, axis=1).sum(axis=2), dtype=float)
 
     closed: Mask = ((in_three_weeks(empty) == 3) & (in_three_weeks(telling) >= 2)).sum(axis=1) > 0
+    # Two weeks are enough for a weekend: the same two days missing between five that are there.
+    blank = np.pad(empty & np.isnan(positives), (0, len(_TWO_WEEKENDS)))
+    for day in np.flatnonzero((sliding_window_view(blank, len(_TWO_WEEKENDS)) == _TWO_WEEKENDS).all(axis=1)):
+        closed[day + np.flatnonzero(_TWO_WEEKENDS)] = True
     return closed
 
 

@@ -98,7 +98,7 @@ def _totalled(
     between = between[(between >= 0) & (between < len(tests))]
     inside, at_reports = (np.nansum(positives[days].clip(0)) for days in (between, reported[totals]))
     blank_tests = np.isnan(tests[between]).all()
-    if blank_tests and np.mean(~np.isnan(positives[between])) > 0.5:
+    if blank_tests and np.count_nonzero(~np.isnan(positives[between])) > len(between) / 2:
         return ["tests"] if told or _is_weekly(spacing) else []
     if inside <= _STRAY_SHARE * (inside + at_reports):
         return names

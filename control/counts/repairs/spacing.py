@@ -23,10 +23,15 @@ _REGULAR, _RECURRING = 0.6, 0.75
 # A report covers a doubtful gap if its size is within this factor of what so many days would give.
 _SIZE_FACTOR = 1.4
 _LONGEST_BACKLOG = 10
-_NEIGHBOURS = 8
+# The daily reports, and the totals, on either side with which a report is compared.
+_NEIGHBOURS, _NEAREST = 12, 4
+# So many gaps of a week show weekly totals, whatever their size.
+_SURELY_WEEKLY = 3
+# The quantile of daily reports that totals must exceed.
+_BUSY_DAY = 0.9
 # Totals are taken to start on their date if that makes the tests a day this much steadier, in logarithms.
-# A day that no report covers counts against a reading by the second number.
-_EVIDENCE, _UNCOVERED = 1.2, 0.3
+# A day that no report covers, beyond a weekend, counts against a reading by the second number.
+_EVIDENCE, _UNCOVERED, _WEEKEND = 1.2, 0.45, 2
 
 
 @dataclass(frozen=True)
@@ -55,32 +60,44 @@ def spacing_of(days: Integers, tests: Array, backlog: int, period: str | None) -
 def _lengths(days: Integers, sizes: Array, backlog: int, told: bool) -> tuple[Integers, float]:
     """The days that each report covers if it ends on its date, and how ill that fits."""
     gaps, lengths = np.diff(days, prepend=days[:1]), np.ones(len(days), dtype=np.int64)
-    taken, in_totals = set(days.tolist()), np.zeros(len(days) + 1, dtype=bool)
-    # The report after a stretch of totals may be their last, whatever its size beside the daily ones.
-    after_totals, regular = {}, np.zeros(len(days), dtype=bool)
+    in_totals, regular = np.zeros((2, len(days)), dtype=bool)
+    daily = np.where(gaps == 1, sizes, np.nan)
     for start, stop in _lone_stretches(days):
-        around = gaps[max(start, 1) : stop + 1]
-        if len(around) and (told or _are_totals(days[start:stop], sizes[start:stop], around)):
-            lengths[start:stop] = _of_totals(gaps[start:stop], sizes[start:stop], around)
-            regular[start:stop] = _is_regular(around)
-            in_totals[start:stop], after_totals[stop] = True, lengths[start:stop].max()
-    for row in np.flatnonzero((gaps > 1) & ~in_totals[:-1]).tolist():
-        near = slice(max(row - _NEIGHBOURS, 0), row + _NEIGHBOURS + 1)
-        daily = sizes[near][(gaps[near] == 1) & ~np.isnan(sizes[near])]
-        if not (len(daily) and sizes[row] > _SIZE_FACTOR * daily.max()):
-            continue
+        rows, around = slice(start, stop), gaps[max(start, 1) : stop + 1]
+        beside = _near(daily, start, stop)
+        if len(around) and (told or _are_totals(days[rows], sizes[rows], around, beside)):
+            lengths[rows], in_totals[rows] = _of_totals(gaps[rows], sizes[rows], around), True
+            regular[start + (start > 0) : stop] = _is_regular(around)
+            # The report that opens a daily run may be the last of the totals.
+            after = _near(daily[stop:], 0, 1)
+            if stop < len(days) and gaps[stop] <= 2 * lengths[rows].max() and _stands_out(sizes[stop], after):
+                lengths[stop], in_totals[stop] = gaps[stop], True
+    taken, single = set(days.tolist()), np.where(in_totals, np.nan, sizes)
+    for row in np.flatnonzero((backlog <= gaps) & (gaps <= _LONGEST_BACKLOG) & ~in_totals).tolist():
         weekend = all(days[row] - 1 + week not in taken for week in (-7, 7)) and gaps[row] < _WEEKLY_GAP
-        if row in after_totals:
-            if gaps[row] <= 2 * after_totals[row]:
-                lengths[row] = gaps[row]
-        elif backlog <= gaps[row] <= _LONGEST_BACKLOG and not weekend:
-            lengths[row] = gaps[row] if _fits(sizes[row], gaps[row] * daily.mean()) else 1
+        usual = _near(daily, row, row + 1)
+        # The same weekday may be large each week, so only the reports after other gaps are set aside.
+        others = _near(np.where(gaps > gaps[row], np.nan, single), row, row + 1, own=False)
+        if len(usual) and not weekend and _stands_out(sizes[row], others):
+            lengths[row] = gaps[row] if _fits(sizes[row], gaps[row] * usual.mean()) else 1
     if told and lengths.max(initial=1) == 1:
         lengths = np.where(gaps <= _LONGEST_BACKLOG, gaps, 1).clip(1)
     # Within a regular rhythm, the sizes fit either way of dating alike.
     changes = np.abs(np.diff(np.log(sizes / lengths)))[~(regular[1:] & regular[:-1])]
-    uncovered = (gaps - lengths)[1:].clip(0, 7).sum()
+    uncovered = ((gaps - lengths)[1:].clip(0, 7) - _WEEKEND).clip(0).sum()
     return lengths, float(np.nansum(changes) + _UNCOVERED * uncovered)
+
+
+def _near(values: Array, start: int, stop: int, own: bool = True) -> Array:
+    """The known values around some rows, and those in them if `own`."""
+    found: Array = np.r_[
+        values[max(start - _NEIGHBOURS, 0) : start], values[start if own else stop : stop + _NEIGHBOURS]
+    ]
+    return found[~np.isnan(found)]
+
+
+def _stands_out(size: float, others: Array) -> bool:
+    return len(others) > 0 and bool(size > _SIZE_FACTOR * others.max())
 
 
 def _lone_stretches(days: Integers) -> Iterator[tuple[int, int]]:
@@ -91,9 +108,18 @@ def _lone_stretches(days: Integers) -> Iterator[tuple[int, int]]:
     return zip(edges[::2], edges[1::2], strict=True)
 
 
-def _are_totals(days: Integers, sizes: Array, gaps: Integers) -> bool:
+def _are_totals(days: Integers, sizes: Array, gaps: Integers, daily: Array) -> bool:
+    """Whether lone reports are totals, given the gaps around them and the sizes of daily reports nearby."""
+    if len(days) < _FEWEST_WEEKLY:
+        return False
+    if np.count_nonzero(gaps == 7) >= max(_SURELY_WEEKLY, _REGULAR * len(gaps)):
+        return True
+    if len(daily) >= _DAILY_RUN and not np.isnan(sizes).all():
+        # Rows that are left among missing ones are no larger than the daily rows.
+        worth = np.nanmedian(sizes) / np.quantile(daily, _BUSY_DAY)
+        return bool(worth > max(_SIZE_FACTOR, min(np.median(gaps), 7) / 3))
     if np.mean(gaps >= _WEEKLY_GAP) > _REGULAR:
-        return len(days) >= _FEWEST_WEEKLY
+        return True
     taken, known = set(days.tolist()), ~np.isnan(sizes[1:])
     if np.count_nonzero(known) >= 2 * _FEWEST_IRREGULAR:
         # Even on a weekly timetable, tests that follow the length of the gap before them are its total.
@@ -111,7 +137,7 @@ def _of_totals(gaps: Integers, sizes: Array, around: Integers) -> Integers:
     doubtful = (gaps == 0) | (gaps > (1.5 if regular else 3) * usual)
     rates, lengths = np.where(doubtful, np.nan, sizes / gaps.clip(1)), gaps.copy()
     for row in np.flatnonzero(doubtful).tolist():
-        near = rates[max(row - _NEIGHBOURS // 2, 0) : row + _NEIGHBOURS // 2 + 1]
+        near = rates[max(row - _NEAREST, 0) : row + _NEAREST + 1]
         worth = sizes[row] / np.nanmedian(near) if not np.isnan(near).all() else np.nan
         if not (gaps[row] and _fits(worth, gaps[row])):
             guess = usual if regular or np.isnan(worth) else np.clip(round(worth), 1, 3 * usual)

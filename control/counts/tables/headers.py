@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 
 DATING = ("date", "start", "end", "week", "year", "month", "day")
 
@@ -84,6 +85,7 @@ def resembles(header: str, role: str) -> bool:
     return role in _roles(header)
 
 
+@lru_cache(maxsize=4096)
 def _roles(header: str) -> set[str]:
     name = plain(header)
     if whole := {role for role, pattern in _WHOLE_NAMES.items() if re.fullmatch(pattern, name)}:

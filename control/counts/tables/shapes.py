@@ -66,16 +66,20 @@ def _may_be_people(
 ) -> bool:
     """Whether days repeat, and nothing shows that the rows count groups rather than list people."""
 
-    def has_counts(places: Sequence[int], least: int) -> bool:
-        columns = ([numbers.number(cells[k], ".") or 0 for _, cells in sample] for k in places)
-        return any(max(values) >= least and len(set(values)) > 1 for values in columns)
+    def has_counts(places: Sequence[int]) -> bool:
+        """Identifiers are numbers too, but never repeat."""
+        columns = ([numbers.number(cells[k], ".") for _, cells in sample] for k in places)
+        known = ([value for value in values if value is not None and value >= 0] for values in columns)
+        return any(len(set(values)) < len(values) for values in known)
 
     def hinted(role: str) -> list[int]:
         return found[role] + [place for place, name in enumerate(header) if guesses.hints_at(name, role)]
 
     tests = hinted("tests") + hinted("negatives") + found["pools"] + found["people_in_pools"]
     positives = hinted("positives") + hinted("negatives") + found["positive_pools"]
-    counts = has_counts(tests, 2) and has_counts(positives, 0)
+    counts = has_counts(positives) and any(
+        (numbers.number(cells[k], ".") or 0) > 1 for k in tests for _, cells in sample
+    )
     return is_long([tuple(map(without_time, dating.stamp(cells))) for _, cells in sample]) and not counts
 
 

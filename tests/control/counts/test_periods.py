@@ -222,3 +222,22 @@ def test_a_dataframe_gives_its_periods_in_three_ways():
         counts = daily_counts(frame, 10_000)
         assert (counts.start, list(counts.periods)) == (MONDAY, [0, 0, 0, 0, 0, 0, 7] * 12)
         np.testing.assert_allclose(counts["positives"], np.repeat(rows["positives"] / 7, 7))
+
+
+@pytest.mark.parametrize("kept", [0.9, 0.6, 0.4])
+def test_daily_rows_with_many_missing_are_no_totals(kept):
+    rows = pd.DataFrame(periods([1] * 120), columns=["first", "date", "tests", "positives"])
+    for seed in range(5):
+        counts = daily_counts(rows.sample(frac=kept, random_state=seed).sort_index(), 10_000)
+        assert set(counts.periods) == {1}
+
+
+def test_one_week_among_daily_rows_and_two_weekends_without(read):
+    rows = [
+        row
+        for row in periods([1] * 15 + [7] + [1] * 11)
+        if row[0].weekday() < 5 or row[0] > date(2020, 11, 23)
+    ]
+    frame = read(table("date", lambda a, b: b, rows))
+    assert found(frame.dropna()) == rows
+    assert list(frame["tests"][frame["positives"].isna()]) == [0] * 4
