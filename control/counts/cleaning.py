@@ -79,7 +79,8 @@ def cleaned(
     again: bool = False,
 ) -> Counts:
     """Sort, difference and repair. Counts that are cleaned `again` have had their gaps described before."""
-    reports = check_calendar(in_order(_with_values(reports), inquiry), inquiry)
+    until = None if until is None else as_day(until, "until")
+    reports = check_calendar(in_order(_with_values(reports), inquiry, until), inquiry)
     for name in sorted(cumulative.keys() - (reports.columns.keys() - {"active"})):
         choices = suggestion(name, (other for other in reports.columns if other != "active"))
         raise InputError(f"{name!r} is no column that can be daily or cumulative. {choices}")
@@ -121,17 +122,16 @@ def _kinds(reports: Reports, given: Mapping[str, bool], inquiry: Inquiry) -> tup
     return replace(reports, columns=columns), totals
 
 
-def _reported_days(calendar: Calendar, until: date | str | None, whole: bool, inquiry: Inquiry) -> Calendar:
+def _reported_days(calendar: Calendar, until: date | None, whole: bool, inquiry: Inquiry) -> Calendar:
     """The stretch from the first period with positives to the last, or to `until`.
 
     Counts that were cleaned before are kept `whole`: their last days may be unknown by a repair.
     """
     start, days = date.fromordinal(calendar.start), len(calendar.columns["tests"])
     if until is not None:
-        wanted = as_day(until, "until")
-        if wanted < start:
-            raise InputError(f"The counts start on {start}, after {wanted}.")
-        days = (wanted - start).days + 1
+        if until < start:
+            raise InputError(f"The counts start on {start}, after {until}.")
+        days = (until - start).days + 1
     tests, positives = (calendar.columns[name][:days] for name in REQUIRED)
     given = ~np.isnan(positives) | (tests == 0)
     # One blank at the very start is a gap like any other, and its row is kept.

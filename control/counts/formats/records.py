@@ -16,12 +16,16 @@ LARGEST_OBJECT = 20_000_000
 _SAMPLE = 5_000
 _DEEPEST = 3
 _START = re.compile(r'\s*(\[\s*([\[{\]]|$)|\{\s*["}])')
+_REMARKS = re.compile(r"\s*((//|/\*|#|```).*\n)+")
 _BETWEEN = re.compile(r"[\s,]*")
 
 
 def is_json(text: Text) -> bool:
     """Whether the text opens as JSON does, and not as a header in brackets."""
-    return bool(_START.match(next(iter(text))))
+    head = next(iter(text))
+    if (remarks := _REMARKS.match(head)) and _START.match(head, remarks.end()):
+        raise InputError(f"{text.name} has a comment or a fence above its JSON. Delete that line.")
+    return bool(_START.match(head))
 
 
 def records_sheet(text: Text, size: int) -> Sheet:
@@ -109,4 +113,5 @@ def _flat(record: Any, depth: int = _DEEPEST) -> dict[str, Cell]:
 
 
 def _cell(value: Any) -> Cell:
-    return "" if value is None else "..." if isinstance(value, list | dict) else value
+    # Python writes a missing number as NaN, which is not equal to itself.
+    return "" if value is None or value != value else "..." if isinstance(value, list | dict) else value

@@ -16,8 +16,11 @@ _STRAY_DAYS, _STRAY_ROWS = 300, 2
 _ORDERED = 0.8
 
 
-def in_order(reports: Reports, inquiry: Inquiry) -> Reports:
-    """The rows sorted, each date once. A row right below another of its date corrects it."""
+def in_order(reports: Reports, inquiry: Inquiry, until: date | None = None) -> Reports:
+    """The rows sorted, each date once. A row right below another of its date corrects it.
+
+    Repeats after `until` are not mentioned.
+    """
     steps = np.diff(reports.last)
     if np.sign(steps).sum() < 0:
         # Of two rows for one day the later counts, which is the upper one when the newest come first.
@@ -73,7 +76,7 @@ def in_order(reports: Reports, inquiry: Inquiry) -> Reports:
         (same, "agree, and were counted once"),
         (corrected, "differ; the later was taken as a correction"),
     ):
-        if rows:
+        if rows := [row for row in rows if days[row] <= (until or date.max).toordinal()]:
             inquiry.warnings.append(f"Repeated days: the rows for {dates(rows)} {verdict}.")
     merged = replace(reports, columns=dict(zip(reports.columns, table.T, strict=True)))
     return merged.take([kept[day] for day in sorted(kept)])

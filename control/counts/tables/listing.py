@@ -92,7 +92,7 @@ def _results(
         [k for k in named if _has_words(columns[k], 0, layout) or (long and _has_flags(columns[k]))]
         or [k for k in columns if long and _has_words(columns[k], _MOST, layout)]
         or [k for k in found["positives"] if single and _has_flags(columns[k])]
-        or [k for k in named if single and _filled(columns[k])]
+        or [k for k in named if single]
     )
 
 

@@ -38,7 +38,7 @@ _REMARK = re.compile(r"(?<=\d) ?([*†‡]+|\([\d.,]+ ?%\))$")
 # Thousands come in threes, or in twos above the first as in India.
 _NUMBER = {
     decimal: re.compile(
-        rf"[-+]?(\d+|[1-9]\d{{0,2}}(\{group}\d\d\d?)*\{group}\d{{3}})(\{decimal}\d*)?(e[-+]?\d+)?"
+        rf"[-+]?(\d+|[1-9]\d{{0,2}}(\{group}\d\d\d?)*\{group}\d{{3}}(?!e))(\{decimal}\d*)?(e[-+]?\d+)?"
     )
     for decimal, group in (".,", ",.")
 }

@@ -61,6 +61,7 @@ SAVED = {
     "thousands spaces": table(count=grouped("\N{NARROW NO-BREAK SPACE}")),
     "thousands apostrophes": table(count=grouped("'")),
     "both marks": text(table(count=lambda n: grouped(".")(n) + ",00"), ";"),
+    "exponents of three digits": table(count="{:.3E}".format),
     "exponents": table(count="{:.6E}".format),
     "titles, units, totals, notes": [
         *(["Tests and positives, by date"], ["Exported", "2021-04-01"], [], HEADER, ["", "n", "n"]),
@@ -235,6 +236,7 @@ HALF_CONVERTED = table(day=lambda d: datetime(d.year, d.day, d.month) if d.day <
         (json.dumps(RECORDS)[:-1], "cut off"),
         (json.dumps(RECORDS).replace("950", '"many"', 1), "Record 1: 'many'"),
         (json.dumps({"date": ["2021-03-01"], "tests": [5]}), "must hold a list of records"),
+        ("// Exported\n" + json.dumps(RECORDS), "comment or a fence"),
         ("[" * 100_000, "not valid JSON"),
         (b"PK\x03\x04 and no more", "not an .xlsx workbook"),
         (b"\xd0\xcf\x11\xe0\xa1", "Save it as .xlsx or CSV"),
@@ -250,6 +252,12 @@ def test_a_fault_is_named(read, content, cause):
 def test_a_missing_value_is_not_zero(read, spelling):
     found = read(changed(3, 2, spelling))["positives"]
     assert list(np.flatnonzero(found.isna())) == [2]
+
+
+@pytest.mark.parametrize("missing", [None, np.nan])
+def test_a_missing_value_in_json(read, missing):
+    found = read(json.dumps([*RECORDS[:2], RECORDS[2] | {"positives": missing}, *RECORDS[3:]]))
+    assert list(np.flatnonzero(found["positives"].isna())) == [2]
 
 
 def test_counts_without_a_date_are_listed(read):
