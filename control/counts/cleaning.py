@@ -165,7 +165,12 @@ def _without_tests(columns: dict[str, Array], periods: Integers, report: Report)
     positives[unmeasured] = np.nan
     closed: Mask = pauses.closed_days(tests, positives) & (periods == 1)
     report("Weekly pauses", closed, "{days} were taken as days without tests, whose cases are reported later")
-    report("No tests", unmeasured & ~closed, "nothing was measured on {days}, so the positives are unknown")
+    begun = ~np.logical_and.accumulate(unmeasured)
+    report(
+        "No tests",
+        unmeasured & begun & ~closed,
+        "nothing was measured on {days}, so the positives are unknown",
+    )
     for name in columns.keys() - set(LEVELS):
         columns[name][closed & np.isnan(columns[name])] = 0
     positives[closed] = np.nan

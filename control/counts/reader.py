@@ -55,7 +55,7 @@ def read_counts(
     `where={"region": "Veneto"}`, `sum="group"`, `results={"D": "positive"}`, `cumulative={"tests": True}`.
     One `InputError` says all that is missing or unclear, and ends with a call to try.
     """
-    given = {name: value for name, value in locals().items() if name != "path" and value not in (None, ())}
+    given = {name: value for name, value in locals().items() if name != "path" and value is not None}
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"read_counts takes the path of a file, not {type(path).__name__}.")
     layout = Layout(

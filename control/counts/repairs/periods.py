@@ -57,8 +57,9 @@ def on_calendar(reports: Reports, totals: Mapping[str, bool]) -> Calendar:
     if spacing.lengths.max() > 1:
         names = _totalled(list(columns), tests, positives, reported, spacing, reports.period is not None)
         return _gathered(calendar, names, reported, spacing, totals) if names else calendar
-    reported = _weekly_positives(positives)
-    if len(reported) >= _FEWEST_WEEKS:
+    # Tests by the day may stand beside positives by the week.
+    tested, reported = len(reported), _weekly_positives(positives)
+    if _FEWEST_WEEKS <= len(reported) < tested - _FEWEST_WEEKS:
         spacing = spacing_of(reported, np.full(len(reported), np.nan), size, reports.period)
         if _is_weekly(spacing):
             return _gathered(calendar, ["positives"], reported, spacing, totals)

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from itertools import pairwise, permutations
 from statistics import median
 
-from ...errors import InputError
 from ..formats.sheet import Cell, Row
-from ..inquiry import Inquiry
+from ..inquiry import Inquiry, UnclearCountsError
+from ..reports import REQUIRED
 from ..wording import names
 from . import dates, headers, spans
 from .spans import Span
@@ -111,10 +111,19 @@ def dating_of(
     fitting = next(filter(None, ([d for d in kind if holds_dates(d)] for kind in kinds)), None)
     fitting = fitting or next(filter(None, kinds), [])[:1]
     if not fitting:
-        raise InputError(
-            "No column holds dates. Name it with --column date=HEADER, or its parts with year=, month= and "
-            "day=."
+        text = "No column holds dates. Name it with --column date=HEADER, or year=, month= and day=."
+        # Where no name is known, the first row may be someone's record.
+        inquiry.ask(
+            text + f" The file has: {names(header)}." * any(found[role] for role in REQUIRED),
+            "columns",
+            (),
+            "date",
         )
+        for role, sources in headers.SOURCES.items():
+            if not any(found[source] for source in (*sources, "result")):
+                text = f"No column is recognised as {role}. Name it with --column {role}=HEADER."
+                inquiry.ask(text, "columns", (), role)
+        raise UnclearCountsError("", inquiry.questions)
     return _one_of(fitting, header, sample, inquiry)
 
 

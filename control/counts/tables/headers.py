@@ -6,6 +6,11 @@ from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
 DATING = ("date", "start", "end", "week", "year", "month", "day")
+# The roles from which tests and positives follow.
+SOURCES = {
+    "tests": ("tests", "negatives", "pools", "people_in_pools"),
+    "positives": ("positives", "positive_pools", "result"),
+}
 
 # Words that say how a column is counted, but not what it counts.
 _FILLERS = re.compile(

@@ -14,12 +14,6 @@ _BODY_ROWS = 3
 _LEADING_CELLS = 30
 # A table whose dates run across has a row for each count, so not many.
 _MOST_ACROSS = 500
-# The roles that give the dates, the tests and the positives.
-_WANTED = (
-    headers.DATING,
-    ("tests", "negatives", "pools", "people_in_pools"),
-    ("positives", "positive_pools", "result"),
-)
 
 
 def merit(head: Sequence[Row], given: Mapping[str, str]) -> tuple[int, int]:
@@ -62,7 +56,9 @@ def _best(head: Sequence[Row], given: Mapping[str, str]) -> tuple[int, tuple[int
         texts = _names(head, place)
         words = sum(any(map(str.isalpha, text)) and not text[:1].isdigit() for text in texts)
         found = headers.candidates(texts, given) if words > 1 else {}
-        dates, *counts = (any(found.get(role) for role in roles) for roles in _WANTED)
+        dates, *counts = (
+            any(found.get(role) for role in roles) for roles in (headers.DATING, *headers.SOURCES.values())
+        )
         score = dates + sum(counts)
         if (score > 1 or not dated) and (dates or not _has_a_result(head, place)):
             merits[place] = score, words

@@ -8,6 +8,9 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from epiarc import Compartment, Flow, InputError, Parameter, advise, problems, simulate
+from epiarc.advising.epidemic import Epidemic
+from epiarc.advising.tracker import Tracker
+from epiarc.counts.daily import daily_counts
 from epiarc.problems import Campus, Extended, Reduced
 
 GAMMA, KAPPA, ETA = 1 / 14, 0.04, 0.9
@@ -316,11 +319,11 @@ def by_week(counts):
 
 @pytest.mark.parametrize("beta", [0.24, 0.42])
 def test_weekly_totals_reveal_the_state_at_the_end_of_the_week(beta):
-    counts = epidemic(56, 10**7, beta, theta=0.12, baseline=0.01, start=1e-4)
+    counts = epidemic(56, 10**7, beta, theta=0.12, baseline=0.01, start=2e-6 if beta > 0.3 else 1e-4)
     advice = advise(by_week(counts[:49]), Extended(), population=10**7, cumulative=DAILY)
     last = counts.iloc[48]
-    # At the higher beta infections triple in a week, so a total taken for seven equal days is 35% short.
-    assert advice.estimate["i_u"].mean == pytest.approx(last["i_u"], rel=0.06)
+    # At the higher beta infections triple in a week, and seven equal days in place of a total are 5% off.
+    assert advice.estimate["i_u"].mean == pytest.approx(last["i_u"], rel=0.03)
     assert advice.estimate["s"].mean == pytest.approx(last["s"], abs=0.003)
     assert advice.estimate["beta"].mean == pytest.approx(beta, rel=0.05)
     assert advice.history["positives"].sum() == pytest.approx(counts["positives"][:49].sum())
@@ -348,3 +351,14 @@ def test_days_without_tests_widen_the_estimate():
     assert after.undetected.low < 3 * before.undetected.mean < after.undetected.high
     assert after.undetected.mean > before.undetected.mean
     assert after.tests_today > 0
+
+
+def test_cases_where_next_to_none_were_expected_leave_no_negative_variance():
+    positives = np.random.default_rng(0).choice([0, 0, 0, 0, 1, 2, 5], 150)
+    frame = pd.DataFrame(
+        {"date": pd.date_range("2021-01-04", periods=150), "tests": 1500, "positives": positives}
+    )
+    tracker = Tracker(Epidemic(Extended(), 3000, "beta", 0.5), daily_counts(frame, 3000))
+    for _ in positives:
+        tracker.step()
+        assert tracker.covariance.diagonal(0, 1, 2).min() > -1e-9

@@ -220,6 +220,7 @@ HALF_CONVERTED = table(day=lambda d: datetime(d.year, d.day, d.month) if d.day <
     ("content", "cause"),
     [
         ("", "is empty"),
+        ([["tamponi", "positives"], [5, 1]], "(?s)No column holds dates.*recognised as tests.*read_counts"),
         ([HEADER], "no rows below the header"),
         (table()[1:], "no header"),
         (changed(3, 2, "<5"), "Line 4: '<5' under 'positives' is not a count"),
