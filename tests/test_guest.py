@@ -31,8 +31,7 @@ def test_only_the_commands_touch_process_wide_state():
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
         if (name := getattr(node, "attr", None) or getattr(node, "id", None)) in PROCESS_WIDE
     }
-    # openpyxl warns of every part of a workbook that it drops.
-    assert found <= {("control/counts/formats/workbook.py", "catch_warnings")}
+    assert not found
 
 
 def test_threads_get_their_own_answers_and_see_nothing_change(capsys, tmp_path):

@@ -11,6 +11,7 @@ from typing import BinaryIO
 
 from ...errors import InputError
 from ...files import PathLike
+from ...interrupts import pass_on_interrupt
 
 # UTF-32 comes first because its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -44,6 +45,7 @@ def opened(path: PathLike, limit: int) -> Iterator[BinaryIO]:
                 raise InputError(f"{path} is larger than the limit of {limit / 1e6:,g} MB.")
             yield stream
     except OSError as error:
+        pass_on_interrupt(error)
         raise InputError(f"Cannot read {path}: {error.strerror or error}.") from error
 
 

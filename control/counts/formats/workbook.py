@@ -2,15 +2,16 @@
 
 import io
 import re
-import warnings
 import zipfile
 from collections.abc import Iterator
 from itertools import islice
 from typing import IO, Any, BinaryIO
 
 from ...errors import InputError, suggestion
+from ...interrupts import pass_on_interrupt
 from ..inquiry import Inquiry
 from ..wording import names
+from .quiet_openpyxl import quiet_loader
 from .sheet import MOST_COLUMNS, TITLE_ROWS, Merit, Row, Sheet, within_width
 
 LARGEST_CONTENT, LARGEST_UNPACKED = 100_000_000, 1_000_000_000
@@ -25,15 +26,14 @@ _PICTURES = re.compile(r"xl/(media|embeddings)/")
 
 def workbook_sheet(stream: BinaryIO, name: str, wanted: str | None, merit: Merit, inquiry: Inquiry) -> Sheet:
     """The sheet of that name, or else the one that looks like counts."""
-    from openpyxl import load_workbook
-
+    load_workbook = quiet_loader()
     try:
         content, size = _content(stream, name)
-        with warnings.catch_warnings(action="ignore"):
-            book = load_workbook(content, read_only=True, data_only=True)
+        book = load_workbook(content, read_only=True, data_only=True)
     except InputError:
         raise
     except Exception as error:  # openpyxl lets through whatever its parsers raise.
+        pass_on_interrupt(error)
         raise InputError(
             f"{name} is not an .xlsx workbook that can be read. Save it as .xlsx or CSV."
         ) from error
@@ -102,4 +102,5 @@ def _rows(sheet: Any, name: str) -> Iterator[Row]:
     except InputError:
         raise
     except Exception as error:
+        pass_on_interrupt(error)
         raise InputError(f"{name}: the sheet {sheet.title!r} is damaged. Save it again.") from error
