@@ -129,7 +129,7 @@ def _advise_on(
         ),
         _problem=tracker.problem_now(),
         _cap=f"the cap of {people(bound)} people"
-        if epidemic.census.caps[0].people
+        if epidemic.population.caps[0].people
         else f"the cap of {bound:.3g}",
         _strained=decision.strained,
         _unknown=unknown,
@@ -163,7 +163,7 @@ def _unobservable_immunity(
     )
     if tracker.exhausted is not None:
         return None, [warning]
-    tests = max(min(_BASELINE_TESTS, epidemic.population // _BASELINE_DAYS), 1)
+    tests = max(min(_BASELINE_TESTS, epidemic.population.size // _BASELINE_DAYS), 1)
     now, then = widths(widened), widths(belief.widened(baseline_precision(tracker, tests * _BASELINE_DAYS)))
     warning += (
         f" A baseline of {tests:,} random serology tests a day for {_BASELINE_DAYS} days would narrow the "

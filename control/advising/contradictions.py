@@ -121,7 +121,7 @@ def _serology(tracker: Tracker, _: History) -> Iterator[str]:
     elif tested and "serology_tests" not in counts.columns:
         yield (
             "The counts have no serology tests, so the problem's own "
-            f"{tracker.epidemic.usual_baseline * tracker.epidemic.population:,.0f} a day were assumed."
+            f"{tracker.epidemic.usual_baseline * tracker.epidemic.population.size:,.0f} a day were assumed."
         )
     if abs(tracker.serology_bias) > 0.6:
         yield (

@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..kernels.dynamics import Dynamics
 from ..policies.braking import Braking, derived_margin
-from ..policies.control_range import ControlRange as Lever
+from ..policies.control_range import ControlRange
 from .tracker import Tracker
 
 OUT_OF_REACH = "The cap cannot be held"
@@ -39,8 +39,8 @@ class Decision:
     warnings: list[str]
 
 
-class _Capacity(Lever):
-    """A lever whose full braking is the declared capacity, or any other."""
+class _Capacity(ControlRange):
+    """A range whose full braking is the declared capacity, or any other."""
 
     def __init__(self, dynamics: Dynamics, rate: float | None = None):
         self.dynamics, self._rate = dynamics, rate
@@ -58,7 +58,7 @@ class _Capacity(Lever):
 def decide(tracker: Tracker, draws: Array, risk: float) -> Decision:
     """`draws` hold the states and then the transmission rate. Serology goes on as in the last week."""
     epidemic, day = tracker.epidemic, tracker.day + 1
-    problem, people = tracker.problem_now(), epidemic.population
+    problem, people = tracker.problem_now(), epidemic.population.size
     drift = min(float(tracker.weights @ tracker.bank.drift), _MOST_DRIFT)
     dynamics = Dynamics(problem, people, (epidemic.unknown,), drift)
     mean, covariance = draws.mean(axis=0)[:, None], np.cov(draws.T)[..., None]
@@ -103,7 +103,7 @@ def _level_tests(tracker: Tracker, mean: Array) -> int | None:
         conditions[1] = rate
         return bool(tracker.epidemic.reproduction(mean[:-1], mean[-1], conditions) <= 1)
 
-    return 0 if enough(0.0) else _least(enough, 0.0, tracker.epidemic.population)
+    return 0 if enough(0.0) else _least(enough, 0.0, tracker.epidemic.population.size)
 
 
 def _least(enough: Callable[[float], bool], low: float, people: int) -> int | None:

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from ..kernels.population import Population as Census
+from ..kernels.population import Population
 from ..modelling.evaluation import Evaluator
 from ..modelling.model import compile_problem
 from ..modelling.problem import Problem
@@ -42,14 +42,14 @@ class Epidemic:
         self.problem = problem.replace(**{unknown: self.usual_rate, **constant})
         self.model = compile_problem(self.problem)
         e = self.model.equations
-        self.census = Census(self.model, population)
-        if not self.census.caps:
+        self.population = Population(self.model, population)
+        if not self.population.caps:
             raise InputError(
                 f"Advice needs a cap: an Always on the states alone. {declared.declaration.name} has none."
             )
-        self.unknown, self.names, self.initial = unknown, self.census.names, self.census.initial
+        self.unknown, self.names, self.initial = unknown, self.population.names, self.population.initial
         self.whole = float(self.initial[a.compartments].sum())
-        self.population, self.scale = self.census.population, self.census.population / self.whole
+        self.scale = self.population.size / self.whole
         self.main = max(a.susceptible, key=lambda k: self.initial[k])
         self.others = [k for k in a.compartments if k != self.main]
         self.contact, self.size = len(self.names), len(self.names) + 1
@@ -64,9 +64,9 @@ class Epidemic:
         if self.structure.baseline is not None:
             declared = np.isnan(serology_tests)
             constants[:, self.structure.baseline] = np.where(
-                declared, self.usual_baseline, serology_tests / self.population
+                declared, self.usual_baseline, serology_tests / self.population.size
             )
-        return np.column_stack([days, tests / self.population, np.ones(len(days)), constants])
+        return np.column_stack([days, tests / self.population.size, np.ones(len(days)), constants])
 
     def states(self, points: Array) -> Array:
         """The model's own states."""
@@ -118,7 +118,7 @@ class Epidemic:
 
     def capped(self, states: Array, conditions: Array) -> tuple[Array, Array]:
         """The quantity under the first cap and its bound, in people if it is made of compartments."""
-        e, cap = self.model.equations, self.census.caps[0]
+        e, cap = self.model.equations, self.population.caps[0]
         sides = Evaluator(ca.vertcat(e.t, e.x, e.p), [e.column([cap.quantity, cap.bound])])
         values = sides.vectors(np.column_stack([conditions[:, 0], states, conditions[:, 3:]]))[0]
         quantity, bound = values.T * (self.scale if cap.people else 1)
@@ -130,7 +130,7 @@ class Epidemic:
         chances = np.zeros(len(self.names))
         chances[a.immune + a.recovered] = 1
         if a.baseline is not None and a.serology_positives and a.immune:
-            both = self.conditions(np.zeros(2), np.zeros(2), np.array([0.0, self.population]))
+            both = self.conditions(np.zeros(2), np.zeros(2), np.array([0.0, self.population.size]))
             without, daily = self.linearised(self.initial, 0.0, both)[1][
                 :, a.positives + a.serology_positives
             ]
@@ -210,7 +210,7 @@ class Epidemic:
     def _steps(self, fastest_testing: float) -> int:
         """Enough Runge-Kutta steps in a day that none is longer than the shortest stay in a compartment."""
         busiest = self.conditions(
-            np.zeros(1), np.array([fastest_testing * self.population]), np.full(1, np.nan)
+            np.zeros(1), np.array([fastest_testing * self.population.size]), np.full(1, np.nan)
         )[0]
         slopes = self.linearised(self.initial, 0.0, busiest)[0]
         return int(np.clip(np.ceil(np.abs(np.diag(slopes)).max()), 1, 50))

@@ -42,7 +42,7 @@ def future_positives(
             np.sqrt(noise**2 + OUTLIER_VARIANCE * outlier) * random.standard_normal(draws) - noise**2 / 2
         )
         level = vectors[:, n] + bank.distortion(vectors, weekdays[day], tracker.weeks[end - 1])[0] + scatter
-        means[:, day] = np.exp(np.fmin(level, np.log(epidemic.population)))
+        means[:, day] = np.exp(np.fmin(level, np.log(epidemic.population.size)))
     means[:, counts.closed[same_weekday]] = 0
     last_week, next_week = 7 * weekly_mean(counts["positives"][:end])[-1], np.median(means[:, :7].sum(axis=1))
     if np.isfinite(last_week):

@@ -73,7 +73,7 @@ def as_frame(tracker: Tracker, history: History) -> pd.DataFrame:
     for suffix, z in (("", 0.0), ("_low", -WIDTH), ("_high", WIDTH)):
         logarithms = history.mean + z * np.sqrt(history.variance)
         undetected = np.exp(logarithms[:, infected]).sum(axis=1) * epidemic.scale
-        columns[f"undetected{suffix}"] = np.minimum(undetected, epidemic.population)
+        columns[f"undetected{suffix}"] = np.minimum(undetected, epidemic.population.size)
         columns[f"reproduction_number{suffix}"] = np.exp(logarithms[:, contact] - tracker.balance)
     columns["capped"], columns["cap"] = epidemic.capped(epidemic.states(history.mean), tracker.conditions)
     return pd.DataFrame(columns, index=pd.date_range(counts.start, periods=len(counts), name="date"))

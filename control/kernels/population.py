@@ -59,10 +59,6 @@ class Population:
         self.closed = closed_groups(d)
         self.caps = self._caps(whole)
 
-    @property
-    def population(self) -> int:
-        return self.size
-
     def counts(self) -> Array:
         """The start in whole people. The largest compartment of a closed group takes up its rounding."""
         exact = self.initial * self.units
