@@ -32,6 +32,14 @@ _BUSY_DAY = 0.9
 # Totals are taken to start on their date if that makes the tests a day this much steadier, in logarithms.
 # A day that no report covers, beyond a weekend, counts against a reading by the second number.
 _EVIDENCE, _UNCOVERED, _WEEKEND = 1.2, 0.45, 2
+# Irregular reports are totals if their sizes are this much likelier so, in logarithms. From a typical gap of
+# the second number on, so few daily rows would be left that any lead will do.
+_CLEAR_LEAD, _SPARSE_GAP = 5.0, 4
+# Tests vary by at least this share, however alike a few reports happen to be.
+_LEAST_SCATTER = 0.05
+# Where this many gaps nearby were not made up for, rows go missing, and a total must be this many times the
+# largest other report.
+_LOST_GAPS, _AMONG_LOST = 2, 2.5
 
 
 @dataclass(frozen=True)
@@ -78,8 +86,11 @@ def _lengths(days: Integers, sizes: Array, backlog: int, told: bool) -> tuple[In
         usual = _near(daily, row, row + 1)
         # The same weekday may be large each week, so only the reports after other gaps are set aside.
         others = _near(np.where(gaps > gaps[row], np.nan, single), row, row + 1, own=False)
-        if len(usual) and not weekend and _stands_out(sizes[row], others):
-            lengths[row] = gaps[row] if _fits(sizes[row], gaps[row] * usual.mean()) else 1
+        if len(usual) and not weekend and _fits(sizes[row], gaps[row] * usual.mean()):
+            after_gaps = _near(np.where(gaps > 1, single, np.nan), row, row + 1, own=False)
+            lost = np.count_nonzero(after_gaps < _SIZE_FACTOR * usual.mean()) >= _LOST_GAPS
+            if _stands_out(sizes[row], others, _AMONG_LOST if lost else _SIZE_FACTOR):
+                lengths[row] = gaps[row]
     if told and lengths.max(initial=1) == 1:
         lengths = np.where(gaps <= _LONGEST_BACKLOG, gaps, 1).clip(1)
     # Within a regular rhythm, the sizes fit either way of dating alike.
@@ -96,8 +107,9 @@ def _near(values: Array, start: int, stop: int, own: bool = True) -> Array:
     return found[~np.isnan(found)]
 
 
-def _stands_out(size: float, others: Array) -> bool:
-    return len(others) > 0 and bool(size > _SIZE_FACTOR * others.max())
+def _stands_out(size: float, others: Array, factor: float = _SIZE_FACTOR) -> bool:
+    """Whether a report exceeds the largest other by a factor, and by more than that exceeds the usual."""
+    return len(others) > 0 and bool(size / others.max() > max(factor, others.max() / np.median(others)))
 
 
 def _lone_stretches(days: Integers) -> Iterator[tuple[int, int]]:
@@ -114,9 +126,12 @@ def _are_totals(days: Integers, sizes: Array, gaps: Integers, daily: Array) -> b
         return False
     if np.count_nonzero(gaps == 7) >= max(_SURELY_WEEKLY, _REGULAR * len(gaps)):
         return True
-    if len(daily) >= _DAILY_RUN and not np.isnan(sizes).all():
+    # The report that opens a daily run follows a gap, so it is not among the daily ones.
+    if len(daily) >= _DAILY_RUN - 1 and not np.isnan(sizes).all():
         # Rows that are left among missing ones are no larger than the daily rows.
         worth = np.nanmedian(sizes) / np.quantile(daily, _BUSY_DAY)
+        if np.median(gaps) < _WEEKLY_GAP and not _stands_out(float(np.nanmedian(sizes)), daily):
+            return bool(worth > _SIZE_FACTOR and _lead_of_totals(days, sizes) > _CLEAR_LEAD)
         return bool(worth > max(_SIZE_FACTOR, min(np.median(gaps), 7) / 3))
     if np.mean(gaps >= _WEEKLY_GAP) > _REGULAR:
         return True
@@ -128,7 +143,20 @@ def _are_totals(days: Integers, sizes: Array, gaps: Integers, daily: Array) -> b
             return True
     again = [day + 7 in taken for day in days.tolist() if day + 7 <= days[-1]]
     irregular = len(again) >= _FEWEST_WEEKLY and np.mean(again) < _RECURRING
-    return bool(irregular and len(days) >= _FEWEST_IRREGULAR and np.median(gaps) >= 2)
+    if not (irregular and len(days) >= _FEWEST_IRREGULAR and np.median(gaps) >= 2):
+        return False
+    # Daily rows with many missing are irregular too. Only the sizes tell them from totals.
+    return _lead_of_totals(days, sizes) >= (0 if np.median(gaps) >= _SPARSE_GAP else _CLEAR_LEAD)
+
+
+def _lead_of_totals(days: Integers, sizes: Array) -> float:
+    """The log-likelihood ratio of steady tests a day against steady tests a report, both log-normal."""
+    known = ~np.isnan(sizes[1:])
+    if np.count_nonzero(known) < 2:
+        return 0.0
+    amounts, lengths = np.log(sizes[1:][known]), np.log(np.diff(days)[known])
+    as_days, as_totals = (max(float(np.std(logs)), _LEAST_SCATTER) for logs in (amounts, amounts - lengths))
+    return float((len(amounts) - 1) * np.log(as_days / as_totals))
 
 
 def _of_totals(gaps: Integers, sizes: Array, around: Integers) -> Integers:
