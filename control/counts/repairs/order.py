@@ -66,6 +66,11 @@ def in_order(reports: Reports, inquiry: Inquiry, until: date | None = None) -> R
             f"Rows are out of order: {dates(stray)} on {lines(stray)} would follow on from the rows around, "
             "with another month or year. Correct the dates, or sort the rows if they are right."
         )
+    elif stray := _off_the_week(days):
+        inquiry.fault(
+            f"Rows are out of order: {dates(stray)} on {lines(stray)} stands where a week is missing. "
+            "Correct the date, or sort the rows if it is right."
+        )
     elif unmoved := [row for row in corrected if _beside_a_hole(days[row], kept)]:
         both = sorted(unmoved + [kept[days[row]] for row in unmoved])
         inquiry.fault(
@@ -135,6 +140,18 @@ def _misplaced(days: Integers) -> list[int]:
     place = ends.index(back)
     before, after = range(ends[place - 1], back), range(back, ends[place + 1])
     return list(before if len(before) < len(after) else after)
+
+
+def _off_the_week(days: list[int]) -> list[int]:
+    """Rows that are out of order, each in the place of a week that a weekly table lacks."""
+    if len(days) < 3 or np.median(np.diff(sorted(days))) != 7:
+        return []
+    taken = set(days)
+    return [
+        row
+        for row, (before, day, after) in enumerate(zip(days, days[1:], days[2:], strict=False), 1)
+        if after - before == 14 and before + 7 not in taken and not before <= day <= after
+    ]
 
 
 def _beside_a_hole(day: int, taken: dict[int, int]) -> bool:

@@ -61,6 +61,8 @@ class Chooser:
         for role in missing:
             chosen[role] = self._guess(role, chosen, taken, last=role == missing[-1])
             taken |= set(chosen[role]) if len(chosen[role]) == 1 else set()
+        if "positives" not in chosen and "positive_pools" in chosen.keys() - self._given.keys():
+            self._offer_counted_positives(taken)
         if not all(chosen.values()):
             raise UnclearCountsError("", self._inquiry.questions)
         if "pools" in has and not {"tests", "people_in_pools", "pool_size"} & has and self._pool_size is None:
@@ -95,6 +97,19 @@ class Chooser:
             if np.count_nonzero(~np.isnan(values)) > sum(known[cell] is None for cell in cells):
                 columns[place] = values
         return columns
+
+    def _offer_counted_positives(self, taken: set[int]) -> None:
+        """People found positive by retests are better than an estimate from the pools."""
+        free = [self._header[place] for place in self._numeric if place not in taken]
+        if choices := [name for name in free if guesses.hints_at(name, "positives")]:
+            pools = quoted(f"positive_pools={self._header[self._found['positive_pools'][0]]}")
+            self._inquiry.ask(
+                f"The positives may be counted under {names(choices)}. Say --column positives=HEADER, or "
+                f"--column {pools} to estimate them from the pools.",
+                "columns",
+                choices,
+                "positives",
+            )
 
     def _leaves_out_antigen_tests(self, chosen: Mapping[str, list[int]]) -> bool:
         named = [headers.plain(name) for name in self._header]

@@ -35,11 +35,13 @@ class Dating:
 
     def week(self, stamp: Stamp) -> tuple[int | None, int] | None:
         """The year and the number of the week, if the row has such a date."""
-        if self.roles == ("week", "year"):
-            week, year = spans.week_number(stamp[0], True), dates.from_parts(stamp[1], 1, 1)
-            return (week[0] or year.year, week[1]) if week and year else None
-        single = self.roles[1:] in ((), ("year",)) and self.roles[0] != "month"
-        return spans.week_number(stamp[0], self.roles == ("week",)) if single else None
+        if self.roles[0] == "month" or self.roles[1:] not in ((), ("year",)):
+            return None
+        week = spans.week_number(stamp[0], self.roles[0] == "week")
+        if not week or len(stamp) == 1:
+            return week
+        year = dates.from_parts(stamp[1], 1, 1)
+        return (week[0] or year.year, week[1]) if year else None
 
     def readings(self, stamp: Stamp) -> dict[str, Span]:
         """The span under each order of day, month and year that fits."""
@@ -88,6 +90,9 @@ def dating_of(
     found = {**found, "day": found["day"] or found["date"]}
     told = given.keys() & headers.DATING
     unnamed = [k for k, name in enumerate(header) if not told and not _BIRTH.search(headers.plain(name))]
+    if any(map(holds_dates, each("week", "year"))):
+        # `W36` is a date by its cells too, but that reading would lose the year.
+        unnamed = [place for place in unnamed if place not in found["week"]]
     written_weeks = [d for d in each("week") if holds_dates(d, True) and d.readings(d.stamp(sample[0][1]))]
     periods = [each("start", "end"), each("end"), each("start"), written_weeks]
     days = [each("date", "year"), each("date"), each("day", "month", "year"), each("day", "month")]

@@ -66,7 +66,8 @@ def listing_of(
     counts = found["count"]
     if "count" not in layout.columns:
         # `Number` or `Value` may be anything. It is a count if a few kinds of row come once on each day.
-        others = [cells for place, cells in columns.items() if place not in found["count"] + found["tests"]]
+        numbered = set(found["count"] + found["tests"]) - {results[0]}
+        others = [cells for place, cells in columns.items() if place not in numbered]
         kinds = list(zip(*others, strict=True))
         summarised = len(set(kinds)) <= _MOST_KINDS and len(set(zip(days, kinds, strict=True))) == len(days)
         counts = [

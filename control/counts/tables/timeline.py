@@ -58,6 +58,8 @@ def _in_one_order(stamps: Stamps, dating: Dating, order: str | None, inquiry: In
     best = max(fits, key=fits.__getitem__)
     if wrong := [stamps[row] for row, found in enumerate(options) if best not in found]:
         cause = f"does not fit the order {best} of the other dates" if known[wrong[0][1]] else "is not a date"
+        if dating.roles == ("start", "end") and not known[wrong[0][1]]:
+            raise _refusal(wrong, "is no period. Write two dates as 2021-03-31, the earlier first", inquiry)
         raise _refusal(wrong, f"{cause}. Write it as 2021-03-31", inquiry)
     _refuse_half_converted(stamps, options, inquiry)
     columns = {each: [found[each] for found in options] for each in fits if fits[each] == len(stamps)}

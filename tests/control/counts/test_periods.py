@@ -64,6 +64,8 @@ WEEKLY = {
     "Report date,Week ending": lambda a, b: [b + timedelta(2), b],
     "Fecha inicio,Fecha fin": lambda a, b: [a, b],
     "Year,Week": lambda a, b: [f"{a:%G}", f"{a:%V}"],
+    "ISO year,ISO week": lambda a, b: [f"{a:%G}", f"W{a:%V}"],
+    "Year,Date": lambda a, b: [f"{a:%G}", f"Week {a:%V}"],
     "Week no.,Week ending": lambda a, b: [str((a - MONDAY).days // 7 + 1), str(b)],
     "Week,Dates": lambda a, b: [str((a - MONDAY).days // 7 + 1), f"{a:%b %d} - {b:%b %d, %Y}"],
 }
@@ -161,6 +163,14 @@ def test_a_missing_week_is_a_gap_and_a_double_one_is_a_total(read):
     assert found(read(table("week ending", lambda a, b: b, rows))) == rows
 
 
+@pytest.mark.parametrize("slip", [10, -10])
+def test_a_mistyped_week_is_refused(read, slip):
+    lines = table("week ending", lambda a, b: b, periods(WEEKS))
+    lines[5][0] += timedelta(slip)
+    with pytest.raises(InputError, match="on line 6 stands where a week is missing"):
+        read(lines)
+
+
 def test_padding_after_the_last_total_is_not_a_week_without_tests(read):
     rows = periods(WEEKS)
     assert found(read(padded(rows, 1)[:-3])) == rows[:-1]
@@ -208,6 +218,13 @@ def test_one_column_weekly_and_the_other_daily(read, weekly, filler):
     assert set(frame["period_days"]) == {1 if weekly == 1 else 7}
 
 
+def test_a_period_that_ends_before_it_starts(read):
+    lines = table("from,to", RANGES["from,to"], periods(WEEKS))
+    lines[4][1] -= timedelta(30)
+    with pytest.raises(InputError, match=r"Line 5: .* is no period"):
+        read(lines)
+
+
 def test_ranges_that_overlap(read):
     rows = periods(WEEKS)
     assert found(read(table("period", lambda a, b: f"{a - timedelta(1)} - {b}", rows))) == rows
@@ -230,6 +247,23 @@ def test_daily_rows_with_many_missing_are_no_totals(kept):
     for seed in range(5):
         counts = daily_counts(rows.sample(frac=kept, random_state=seed).sort_index(), 10_000)
         assert set(counts.periods) == {1}
+
+
+@pytest.mark.parametrize("days", [30, 90])
+@pytest.mark.parametrize(
+    ("week", "scatter"), [([1] * 7, 0), ([1] * 7, 0.3), ([1.3, 1.2, 1, 1, 0.9, 0.4, 0.3], 0.15)], ids=str
+)
+def test_uneven_daily_rows_with_half_missing_are_no_totals(days, week, scatter):
+    random = np.random.default_rng(0)
+    for missing in np.linspace(0.4, 0.6, 20):
+        tests = random.poisson(600 * np.resize(week, days) * random.lognormal(0, scatter, days))
+        rows = pd.DataFrame({"date": pd.date_range(MONDAY, periods=days), "tests": tests, "positives": 4})
+        assert set(daily_counts(rows[random.random(days) > missing], 10_000).periods) == {1}
+
+
+@pytest.mark.parametrize("lengths", [[2, 4, 1, 3, 2, 5, 3, 2], [1] * 12 + [3] + [1] * 12], ids=str)
+def test_short_totals_that_show_by_their_sizes(read, lengths):
+    assert found(read(table("date", lambda a, b: b, periods(lengths)))) == periods(lengths)
 
 
 def test_one_week_among_daily_rows_and_two_weekends_without(read):

@@ -160,3 +160,20 @@ def test_every_pool_positive_is_not_everyone_infected():
 def test_a_running_total_is_not_added_to_daily_counts(read):
     with pytest.raises(InputError, match="mixes a running total with daily counts"):
         read(columns(positive=Y.cumsum(), negative=N - Y))
+
+
+def test_counts_by_result_under_a_header_that_could_name_the_tests(read):
+    lines = [["date", "test_result", "n"]]
+    for k in range(1, 20):
+        lines += [[f"2021-03-{k:02}", "NEG", 90 + k % 4], [f"2021-03-{k:02}", "POS", k % 3]]
+    frame = read(lines)
+    assert list(frame["tests"]) == [90 + k % 4 + k % 3 for k in range(1, 20)]
+    assert list(frame["positives"]) == [k % 3 for k in range(1, 20)]
+
+
+def test_positives_counted_beside_pools_are_offered(read, second_attempt):
+    lines = [["date", "pools", "people in pools", "positive pools", "Confirmed positive individuals"]]
+    lines += [[f"2021-03-{k:02}", 50, 400, k % 3, 2 * (k % 3)] for k in range(1, 20)]
+    assert list(second_attempt(lines)[1]["positives"]) == [line[4] for line in lines[1:]]
+    estimated = read(lines, columns={"positive_pools": "positive pools"})
+    assert estimated.equals(read([line[:4] for line in lines]))
