@@ -36,6 +36,14 @@ def command(
             "a year, or longer if the policy lasts longer.",
         ),
     ] = None,
+    time_limit: Annotated[
+        float | None,
+        typer.Option(
+            "--time-limit",
+            metavar="SECONDS",
+            help="Stop after this long, with the best policy so far. By default 300.",
+        ),
+    ] = None,
     report: Annotated[bool, typer.Option("--report", help="Show the check of optimality in full.")] = False,
     verbose: Annotated[bool, typer.Option("--verbose", help="Show the solver's steps.")] = False,
     out: options.Out = None,
@@ -44,7 +52,7 @@ def command(
     """Find the optimal policy, check it, and print it as a schedule."""
     setup = load(problem, settings, population)
     with output.aside():
-        solution = _solve(setup.problem, options.backend_name(backend), verbose)
+        solution = _solve(setup.problem, options.backend_name(backend), time_limit, verbose)
     constant = _against_constant(solution, days)
     saved = _save(solution, setup.population, out) if out else []
     if as_json:
@@ -65,14 +73,15 @@ def command(
         output.warn(warning)
 
 
-def _solve(problem: Problem, backend: str, verbose: bool) -> "Solution":
+def _solve(problem: Problem, backend: str, time_limit: float | None, verbose: bool) -> "Solution":
     if backend == "analytic":
         from epiarc.validation import solve_analytic
 
         return solve_analytic(problem)
-    from epiarc.solving.solve import solve
+    from epiarc.solving.solve import DEFAULT_TIME_LIMIT, solve
 
-    return solve(problem, backend, verbose=verbose)
+    seconds = DEFAULT_TIME_LIMIT if time_limit is None else time_limit
+    return solve(problem, backend, time_limit=seconds, verbose=verbose)
 
 
 def _against_constant(solution: "Solution", days: float | None) -> dict[str, Any] | None:

@@ -13,7 +13,7 @@ from scipy.optimize import brentq, minimize_scalar
 from .arrays import Array
 from .checking.contacts import find_contacts
 from .checking.policy import Policy, Stage
-from .checking.replay import replay, time_scale
+from .checking.replay import replay
 from .errors import InfeasibleError, InputError, SolverError
 from .modelling.declaration import ChoiceSpec, ConstraintSpec, Declaration, ObjectiveSpec
 from .modelling.model import Model
@@ -153,7 +153,7 @@ def _unit(system: System, point: Array) -> float:
     pushed[1 + system.size] += 1
     push = np.abs(system.rates(pushed) - system.rates(point))[states]
     sizes = np.abs(point[1 : 1 + system.size])[states]
-    effect = np.nan_to_num(push[sizes > 0] / sizes[sizes > 0]).max(initial=0.0) * time_scale(system, point)
+    effect = np.nan_to_num(push[sizes > 0] / sizes[sizes > 0]).max(initial=0.0) * system.time_scale(point)
     return 1 / float(effect) if 0 < effect < math.inf else 1.0
 
 

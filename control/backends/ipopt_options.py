@@ -3,7 +3,7 @@
 from .program import Start
 
 _BY_START: dict[Start, dict[str, float | int | str]] = {
-    Start.FAR: {"max_iter": 500, "mu_strategy": "adaptive"},
+    Start.FAR: {"max_iter": 400, "mu_strategy": "adaptive"},
     # The adaptive barrier soon forgets where it began.
     Start.OWN: {"max_iter": 80, "mu_init": 1e-2},
     Start.NEAR: {

@@ -14,15 +14,12 @@ import numpy as np
 
 from ..arrays import Array
 from ..modelling.equations import SX
-from ..modelling.evaluation import Evaluator
-from ..modelling.system import System
-from . import piecewise
-from .arcs import LOWER, UPPER, Mode, runs
+from . import sensitivity
+from .arcs import LOWER, UPPER, Mode, orders_on, runs
 from .contacts import Contacts
 from .piecewise import COUNT, DIFFERENTIATE
 from .replay import Replay
 
-_BATCH_ENTRIES = 4_000_000
 _MOST_GROWTH = 1e4
 
 
@@ -40,6 +37,7 @@ class Ride(NamedTuple):
     constraint: int
     first: int
     last: int
+    order: int
 
 
 @dataclass(frozen=True)
@@ -57,11 +55,19 @@ class Adjoint:
         system, s = run.system, run.system.symbolic
         self.modes: list[Mode] = [contacts.modes[stage] for stage in run.stage_of]
         self.sides = np.array([mode.sides for mode in self.modes]).reshape(len(self.modes), -1)
-        self.widths, self.scales = np.diff(run.edges), contacts.scales
-        self.rides = _rides(self.modes, len(system.orders))
+        self.widths, self.sizes = np.diff(run.edges), contacts.sizes
+        known = {mode: orders_on(system, mode) for mode in self.modes}
+        self.orders = [known[mode] for mode in self.modes]
+        self.rides = _rides(self.modes, self.orders)
         binding = np.flatnonzero(system.equalities | (contacts.end_excess >= -tolerance))
         self.unknowns = [Unknown("end", int(c), len(self.modes)) for c in binding]
-        self.unknowns += [Unknown("entry", c, first) for c, first, _ in self.rides if system.orders[c]]
+        # Where only the order changes, the mass at the end of the earlier ride is the one unknown.
+        ends = {(ride.constraint, ride.last) for ride in self.rides}
+        self.unknowns += [
+            Unknown("entry", c, first)
+            for c, first, _, order in self.rides
+            if order and (c, first) not in ends
+        ]
         self.unknowns += [
             Unknown("touch", peak.constraint, int(np.abs(run.edges - peak.time).argmin()))
             for peak in contacts.peaks
@@ -69,12 +75,14 @@ class Adjoint:
         ]
         self.columns = 1 + len(self.unknowns)
 
-        def linearised() -> list[SX]:
-            f, g = s.rates[s.relevant], _adjoined(system)
+        def linearised(orders: tuple[int, ...]) -> list[SX]:
+            f, g = s.rates[s.relevant], sensitivity.adjoined(system, orders)
             return [f, *(ca.jacobian(h, by).T for h in (f, g) for by in (s.x[s.relevant], s.u))]
 
-        rates, f_x, self.f_u, g_x, self.g_u = s.evaluator(("linearised", system.orders), linearised)(
-            run.points
+        rates, f_x, self.f_u, g_x, self.g_u = sensitivity.by_orders(
+            lambda own: s.evaluator(("linearised", own, system.reach), lambda: linearised(own)),
+            run.points,
+            self.orders,
         )
         self.rates = rates[..., 0]
         gain = np.zeros((*g_x.shape[:2], g_x.shape[3], g_x.shape[2]))
@@ -89,13 +97,12 @@ class Adjoint:
         self.final_weights = np.zeros((1 + len(system.equalities), self.columns))
         self.final_weights[0, 0] = 1.0
         self.final_weights[1 + binding, 1 + np.arange(len(binding))] = 1.0
-        finals = ca.vertcat(s.cost, s.end)
-        self.final_slopes = s.evaluator("finals", lambda: _gradients(system, finals))(run.points[-1, -1])
+        self.final_slopes = sensitivity.final_slopes(run)
         self.jumps: list[Jump] = []
         self.costates = np.empty((len(self.modes), COUNT, len(s.relevant), self.columns))
         self.mu = np.empty((len(self.modes), COUNT, len(system.orders), self.columns))
         costate = self._cross(len(self.modes), self.final_slopes[1] @ self.final_weights)
-        transitions = _transitions(f_x + g_x @ gain, self.widths)
+        transitions = sensitivity.transitions(f_x + g_x @ gain, self.widths)
         self.to_unknowns, grown = np.eye(self.columns), 1.0
         sizes = np.abs(run.states[..., s.relevant])
         ends = sizes + 1e-3 * sizes.max(axis=(0, 1)) + 1e-300
@@ -109,27 +116,45 @@ class Adjoint:
                 costate, grown = self._rebase(piece, costate, ends[piece, 0]), 1.0
         self.initial_costate = costate
         self.switching = self.f_u @ self.costates + self.g_u @ self.mu
+        for ride in self.rides:
+            # The links take a nearer control to be constant, so that one needs the direct costates.
+            part, nearer = slice(ride.first, ride.last), np.less(system.reach[ride.constraint], ride.order)
+            if nearer.any():
+                direct = self.costates[part] + self.carried(ride, self.mu[part, :, ride.constraint])
+                others = np.delete(self.g_u[part], ride.constraint, -1) @ np.delete(
+                    self.mu[part], ride.constraint, -2
+                )
+                self.switching[part, :, nearer] = (self.f_u[part] @ direct + others)[:, :, nearer]
 
-    def chain_slopes(self, constraint: int, points: Array) -> list[Array]:
-        """The gradients of the derivatives below a constraint's order: by time, state, and constants."""
+    def chain_slopes(self, constraint: int, order: int, points: Array) -> list[Array]:
+        """The gradients of a constraint's derivatives below an order: by time, state, and constants."""
         system = self.system
 
         def outputs() -> list[SX]:
-            return _gradients(system, ca.vertcat(*system.chain(constraint)[:-1]))
+            return sensitivity.gradients(system, ca.vertcat(*system.chain(constraint, order - 1)))
 
-        return system.symbolic.evaluator(("slopes", constraint, system.orders[constraint]), outputs)(points)
+        return system.symbolic.evaluator(("slopes", constraint, order, system.reach), outputs)(points)
+
+    def jump_slopes(self, jump: Jump) -> list[Array]:
+        return self.chain_slopes(jump.constraint, len(jump.weights), self.at_edge(jump.edge))
+
+    def carried(self, ride: Ride, mu: Array) -> Array:
+        """What the direct costates have on a ride beyond these, given its multiplier."""
+        part = slice(ride.first, ride.last)
+        slopes = self.chain_slopes(ride.constraint, ride.order, self.run.points[part])[1]
+        return slopes @ np.stack(self.moments(ride.order, mu, self.widths[part]), axis=-2)
 
     def at_edge(self, edge: int) -> Array:
         """The point just after an edge, or at the very end."""
         return self.run.points[edge, 0] if edge < len(self.modes) else self.run.points[-1, -1]  # type: ignore[no-any-return]
 
-    def moments(self, constraint: int, mu: Array, widths: Array) -> list[Array]:
+    def moments(self, order: int, mu: Array, widths: Array) -> list[Array]:
         """What the multiplier `mu` adds to each link of the chain: its derivatives, backwards in time.
 
         The last is `mu` itself, and the first is the mass of the constraint's multiplier that is yet to come.
         """
         found = [mu]
-        for _ in range(self.system.orders[constraint] - 1):
+        for _ in range(order - 1):
             found.insert(0, -DIFFERENTIATE @ found[0] * (2 / widths)[..., None, None])
         return found
 
@@ -138,7 +163,7 @@ class Adjoint:
         total = np.zeros(self.columns)
         for jump in self.jumps:
             if jump.edge == edge:
-                total += (self.chain_slopes(jump.constraint, self.at_edge(edge))[0] @ jump.weights)[0]
+                total += (self.jump_slopes(jump)[0] @ jump.weights)[0]
         return total
 
     def horizon_slope(self) -> Array:
@@ -152,17 +177,14 @@ class Adjoint:
 
         `mix` gives the weight of each column.
         """
-        system, s = self.system, self.system.symbolic
         switching = self.switching @ mix
         at_bounds = [switching * (self.sides == side)[:, None] for side in (LOWER, UPPER)]
-        inputs = np.concatenate([self.run.points, self.costates @ mix, self.mu @ mix, *at_bounds], axis=-1)
-        (running,) = s.made(("lagrangian", system.orders), lambda: _lagrangian(system)).vectors(inputs)
-        at_start = s.evaluator("start", lambda: _gradients(system, s.initial[s.relevant])[2:])
+        weights = [self.costates @ mix, self.mu @ mix, *at_bounds]
         terms = [
-            *(piecewise.WEIGHTS @ running * self.widths[:, None] / 2),
+            *sensitivity.running_gradient(self.run, weights, self.orders),
             self.final_slopes[2] @ self.final_weights @ mix,
-            at_start(self.run.points[0, 0])[0] @ self.initial_costate @ mix,
-            *(self.chain_slopes(j.constraint, self.at_edge(j.edge))[2] @ j.weights @ mix for j in self.jumps),
+            sensitivity.start_slopes(self.run) @ self.initial_costate @ mix,
+            *(self.jump_slopes(j)[2] @ j.weights @ mix for j in self.jumps),
         ]
         return np.sum(terms, axis=0), np.abs(terms).sum(axis=0)
 
@@ -192,60 +214,32 @@ class Adjoint:
 
     def _cross(self, edge: int, costate: Array) -> Array:
         """The costates before an edge, from those after it."""
+        weights = {
+            c: np.array([moment[0] for moment in self.moments(order, self.mu[edge, :, c], self.widths[edge])])
+            for c, first, _, order in self.rides
+            if first == edge and order
+        }
         for column, (kind, c, place) in enumerate(self.unknowns, start=1):
             if place == edge and kind != "end":
-                weights = np.zeros((self.system.orders[c], self.columns))
-                if kind == "entry":
-                    weights += [
-                        moment[0] for moment in self.moments(c, self.mu[edge, :, c], self.widths[edge])
-                    ]
-                weights[0, column] += 1.0
-                self.jumps.append(Jump(c, edge, weights))
-                costate = costate + self.chain_slopes(c, self.at_edge(edge))[1] @ weights
+                weights.setdefault(c, np.zeros((1, self.columns)))[0, column] += 1.0
+        for c, own in weights.items():
+            self.jumps.append(Jump(c, edge, own))
+            costate = costate + self.jump_slopes(self.jumps[-1])[1] @ own
         return costate
 
 
-def _rides(modes: list[Mode], count: int) -> list[Ride]:
-    return [Ride(c, *run) for c in range(count) for run in runs([c in mode.active for mode in modes])]
-
-
-def _adjoined(system: System) -> SX:
-    return ca.vertcat(ca.SX(0, 1), *(system.chain(c)[-1] for c in range(len(system.orders))))
-
-
-def _gradients(system: System, column: SX) -> list[SX]:
-    s = system.symbolic
-    return [ca.jacobian(column, by).T for by in (s.t, s.x[s.relevant], ca.vertcat(s.v, s.p))]
-
-
-def _lagrangian(system: System) -> Evaluator:
-    s = system.symbolic
-    weighed = ca.vertcat(s.rates[s.relevant], _adjoined(system), s.lower, s.upper)
-    weights = ca.SX.sym("weights", weighed.numel())
-    return Evaluator(ca.vertcat(s.point, weights), [ca.jtimes(weighed, ca.vertcat(s.v, s.p), weights, True)])
+def _rides(modes: list[Mode], orders: list[tuple[int, ...]]) -> list[Ride]:
+    return [
+        Ride(c, first, last, order)
+        for c in range(len(orders[0]))
+        for order in {each[c] for each in orders}
+        for first, last in runs(
+            [c in mode.active and each[c] == order for mode, each in zip(modes, orders, strict=True)]
+        )
+    ]
 
 
 def _inverse(matrices: Array) -> Array:
     if matrices.shape[-1] == 1:
         return np.swapaxes(matrices / ((matrices**2).sum(axis=-2, keepdims=True) + 1e-300), -1, -2)
     return np.asarray(np.linalg.pinv(matrices), dtype=float)
-
-
-def _transitions(slopes: Array, widths: Array) -> Array:
-    """For `y' = -slopes y`, the matrices that give `y` at the nodes of each piece from `y` at its end."""
-    pieces, inner, size = len(slopes), COUNT - 1, slopes.shape[-1]
-    identity = np.eye(size)
-    derivative, from_end = (
-        np.kron(DIFFERENTIATE[:-1, :-1], identity),
-        -np.kron(DIFFERENTIATE[:-1, -1:], identity),
-    )
-    result = np.empty((pieces, COUNT, size, size))
-    result[:, -1] = identity
-    batch, diagonal = max(1, _BATCH_ENTRIES // derivative.size), np.arange(inner)
-    for first in range(0, pieces, batch):
-        part = slice(first, first + batch)
-        blocks = slopes[part, :-1] * widths[part, None, None, None] / 2
-        matrices = np.tile(derivative, (len(blocks), 1, 1))
-        matrices.reshape(-1, inner, size, inner, size)[:, diagonal, :, diagonal] += blocks.swapaxes(0, 1)
-        result[part, :-1] = np.linalg.solve(matrices, from_end[None]).reshape(-1, inner, size, size)
-    return result

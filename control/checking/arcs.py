@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import linear_sum_assignment
 
 from ..arrays import Array
+from ..modelling.system import System
 
 LOWER, FREE, UPPER = -1, 0, 1
 
@@ -30,6 +31,9 @@ class Mode(NamedTuple):
         """Whether more linear controls are free than the constraints can hold."""
         return sum(affine[j] for j in self.free) > len(self.active)
 
+    def without(self, constraint: int) -> "Mode":
+        return Mode(self.sides, tuple(c for c in self.active if c != constraint))
+
     def with_side(self, control: int, side: int) -> "Mode":
         return Mode((*self.sides[:control], side, *self.sides[control + 1 :]), self.active)
 
@@ -39,15 +43,28 @@ def runs(flags: ArrayLike) -> list[list[int]]:
     return np.flatnonzero(np.diff(np.r_[0, flags, 0])).reshape(-1, 2).tolist()
 
 
-def holders(mode: Mode, leverage: Array, affine: Sequence[bool]) -> dict[int, int]:
+def orders_on(system: System, mode: Mode) -> tuple[int, ...]:
+    """The order of each path constraint. An active one's is higher if its nearest controls are not free."""
+    return tuple(
+        system.order_with(c, mode.free) if c in mode.active else q for c, q in enumerate(system.orders)
+    )
+
+
+def acting(system: System, mode: Mode, leverage: Array) -> Array:
+    """`System.leverage`, for only those controls that enter each constraint at its order on this arc."""
+    reach = np.reshape(system.reach, leverage.shape[-2:])
+    return np.where(reach == np.array(orders_on(system, mode))[:, None], leverage, 0.0)
+
+
+def holders(system: System, mode: Mode, leverage: Array) -> dict[int, int]:
     """A free control of its own for as many active constraints as can have one: constraint to control.
 
     `leverage` is the size of each control's effect on each constraint.
     """
-    free = mode.free
+    free, affine = mode.free, system.affine
     if not (free and mode.active):
         return {}
-    effect = np.abs(leverage[np.ix_(mode.active, free)])
+    effect = np.abs(acting(system, mode, leverage)[np.ix_(mode.active, free)])
     share = effect / np.maximum(effect.max(axis=1, keepdims=True), 1e-300)
     # A control that enters linearly would be singular if no constraint held it, so it comes first.
     merit = np.where(share > 1e-9, 100 + share + 2 * np.array([affine[j] for j in free]), 0)

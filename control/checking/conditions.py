@@ -6,20 +6,27 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from .adjoint import Adjoint
+from .adjoint import Adjoint, Ride
 from .arcs import runs
 from .contacts import Contacts
-from .multipliers import TRANSVERSAL, Fit, at_bounds
+from .duals import Duals
+from .gap import Gap, cost_size, fitted_gap
+from .hamiltonian import Lowest, control_sizes, lowest_hamiltonian
+from .multipliers import EXIT, TRANSVERSAL, Fit
 from .piecewise import WEIGHTS
 from .replay import Replay
 from .report import Condition
+from .sensitivity import at_bounds
 from .singular import legendre_clebsch
 
 FEASIBLE = "constraints hold in the replay"
+ON_BOUNDARY = "boundary arcs keep to the boundary"
+SETTLES = "the cost settles"
 SWITCHING = "switching functions have the right sign"
 GAIN = "leaving the bounds would gain nothing"
 MULTIPLIERS = "constraint multipliers have the right sign"
 STOPPING = "stopping earlier is no cheaper"
+GAP = "the duality gap is closed"
 MINIMUM = "controls minimise the Hamiltonian"
 
 
@@ -40,26 +47,31 @@ def feasibility(run: Replay, contacts: Contacts, tolerance: float) -> list[Condi
     breach = f"{worst} is broken by {contacts.violation:.3g} of its size"
     found = [_condition(FEASIBLE, contacts.violation, tolerance, breach)]
     if any(mode.active for mode in contacts.modes):
-        found.append(_condition("boundary arcs keep to the boundary", contacts.drift, tolerance, ""))
+        found.append(_condition(ON_BOUNDARY, contacts.drift, tolerance, ""))
     if np.isinf(run.policy.end):
         detail = f"it is still changing at t = {run.edges[-1]:.3g}"
-        found.append(_condition("the cost settles", float(not run.settled), 0.0, detail))
+        found.append(_condition(SETTLES, float(not run.settled), 0.0, detail))
     return found
 
 
 def optimality(
-    adjoint: Adjoint, fit: Fit, costates: Array, tolerance: float
-) -> tuple[list[Condition], list[Fault]]:
-    """The remaining conditions. `costates` are those of the relevant states, at the nodes."""
+    adjoint: Adjoint, fit: Fit, contacts: Contacts, duals: Duals, tolerance: float
+) -> tuple[list[Condition], list[Fault], Gap]:
+    """The remaining conditions, the places where they fail, and the gap that their multipliers leave."""
     system, run = adjoint.system, adjoint.run
-    found = []
+    worth = min(fit.worth, cost_size(run))
+    found, exits = [], []
     for name, (rows, times) in fit.equalities.items():
         errors = np.abs(rows @ fit.mix)
         if name == TRANSVERSAL and (len(system.variable_bounds) or system.declaration.horizon.free):
-            low, high = at_bounds(adjoint).T
+            low, high = at_bounds(run).T
             wrong = np.r_[errors, -fit.slopes[low & ~high], fit.slopes[high & ~low], 0.0]
             found.append(_condition(name, wrong.max(), tolerance, "moving one of them would lower the cost"))
         elif len(errors):
+            if name == EXIT and errors.max() > tolerance:
+                time = times[errors.argmax()]
+                c = next(ride.constraint for ride in adjoint.rides if run.edges[ride.last] == time)
+                exits.append(Fault("exit", c, time, time, time, errors.max()))
             found.append(
                 _condition(name, errors.max(), tolerance, f"not at t = {times[errors.argmax()]:.6g}")
             )
@@ -74,9 +86,9 @@ def optimality(
     if adjoint.sides.any():
         found.append(_sign_condition(SWITCHING, wrong.max(), switching, system.controls, tolerance))
         # Many pulses can mimic a singular arc so well that no sign is far wrong. Their small faults add up.
-        room = np.minimum(upper - lower, 2 * np.abs(run.controls).max(axis=(0, 1)))
+        room = np.minimum(upper - lower, 2 * control_sizes(run))
         gains = WEIGHTS @ (np.maximum(wrong, 0) * fit.switching_scale * room) * adjoint.widths[:, None] / 2
-        gain = gains.sum() / fit.worth
+        gain = gains.sum() / worth
         found.append(_condition(GAIN, gain, 3e-3 * tolerance, "the arcs may hide a singular one"))
         if not (found[-1].holds or switching):
             j = int(gains.sum(axis=0).argmax())
@@ -90,23 +102,30 @@ def optimality(
         error, time = max(error, -weight), float(run.edges[unknown.edge])
         if -weight > tolerance:
             multipliers.append(Fault(unknown.kind, adjoint.constraint_of(unknown), time, time, time, -weight))
-    for c, first, last in adjoint.rides:
-        times, excess = _negative_mass(adjoint, fit, c, first, last)
+    for ride in adjoint.rides:
+        times, excess = _negative_mass(adjoint, fit, ride)
         error = max(error, excess.max())
-        multipliers += _stretches("boundary", c, times, excess, tolerance)
+        multipliers += _stretches("boundary", ride.constraint, times, excess, tolerance)
     if adjoint.unknowns or adjoint.rides:
         names = [constraint.name for constraint in system.constraints]
         found.append(_sign_condition(MULTIPLIERS, error, multipliers, names, tolerance))
 
-    found += legendre_clebsch(adjoint, costates, fit.switching_scale)
-    if not all(system.affine):
-        found.append(_minimum(adjoint, fit, costates, tolerance))
-    stopping = _stopping_earlier(adjoint, fit.worth)
+    found += legendre_clebsch(adjoint, duals.costates, fit.switching_scale)
+    lowest = None
+    if system.coupled or not all(system.affine):
+        weights = np.concatenate([duals.costates, np.zeros_like(duals.multipliers)], axis=-1)
+        lowest = lowest_hamiltonian(run, weights, within_limits=True)
+        found.append(_minimum(run, lowest, fit.switching_scale, tolerance))
+    stopping = _stopping_earlier(adjoint, worth)
     if system.declaration.horizon.free:
         found.append(
             _condition(STOPPING, stopping.size, 1e-2 * tolerance, f"it is at t = {stopping.worst:.6g}")
         )
-    return found, switching + multipliers + [stopping] * (stopping.size > 1e-2 * tolerance)
+    gap = fitted_gap(adjoint, fit, contacts, duals, lowest)
+    if all(condition.holds for condition in found):
+        # Each condition is relative to its own largest terms, which may dwarf the cost.
+        found.append(_condition(GAP, gap.gain / gap.cost_size, 4 * tolerance, "small faults add up"))
+    return found, switching + multipliers + exits + [stopping] * (stopping.size > 1e-2 * tolerance), gap
 
 
 def _stopping_earlier(adjoint: Adjoint, worth: float) -> Fault:
@@ -149,15 +168,15 @@ def _stretches(kind: str, member: int, times: Array, wrong: Array, tolerance: fl
             yield Fault(kind, member, times[first], times[last - 1], times[worst], wrong[worst])
 
 
-def _negative_mass(adjoint: Adjoint, fit: Fit, c: int, first: int, last: int) -> tuple[Array, Array]:
+def _negative_mass(adjoint: Adjoint, fit: Fit, ride: Ride) -> tuple[Array, Array]:
     """How far the multiplier of a boundary arc is from being positive, at each node.
 
     The multiplier is a derivative of `mu`, of the constraint's order. Differentiating would magnify noise, so
     we ask instead that `mu` be positive (order 0), falling to zero (order 1), or convex (order 2).
     """
-    order, run = adjoint.system.orders[c], adjoint.run
+    (c, first, last, order), run = ride, adjoint.run
     mu = adjoint.mu[first:last, :, c] @ fit.mix[:, None]
-    values = adjoint.moments(c, mu, adjoint.widths[first:last])[min(max(order - 1, 0), 1)].ravel()
+    values = adjoint.moments(order, mu, adjoint.widths[first:last])[min(max(order - 1, 0), 1)].ravel()
     times = run.times[first:last].ravel()
     span = times[-1] - times[0]
     push = np.abs(adjoint.g_u[first:last, :, :, c]).max(axis=(0, 1))
@@ -186,26 +205,14 @@ def _lower_hull(times: Array, values: Array) -> tuple[list[float], list[float]]:
     return xs, ys
 
 
-def _minimum(adjoint: Adjoint, fit: Fit, costates: Array, tolerance: float) -> Condition:
-    """Try other values of each control that enters nonlinearly: a stationary point need not be the lowest."""
-    system, run, s = adjoint.system, adjoint.run, adjoint.system.symbolic
-    points, costates, rates = run.points[:, 1::3], costates[:, 1::3], adjoint.rates[:, 1::3]
-    _, path, _, lower, upper = system.values(points)
-    mixed = np.equal(system.orders, 0)
-    worst, detail = 0.0, ""
-    for j in np.flatnonzero(np.logical_not(system.affine)):
-        size = np.abs(run.controls[..., j]).max() or 1.0
-        least = np.where(np.isfinite(lower[..., j]), lower[..., j], np.minimum(upper[..., j], 0) - 3 * size)
-        most = np.where(np.isfinite(upper[..., j]), upper[..., j], np.maximum(least, 0) + 3 * size)
-        for share in np.linspace(0, 1, 13):
-            trial = points.copy()
-            trial[..., 1 + system.size + j] = least + share * (most - least)
-            allowed = np.all((system.values(trial)[1] <= np.maximum(path, 0))[..., mixed], axis=-1)
-            gain = np.nan_to_num((costates * (rates - system.rates(trial)[..., s.relevant])).sum(axis=-1))
-            gain = gain * allowed / (fit.switching_scale[j] * (most - least).max() or 1.0)
-            if gain.max() > worst:
-                worst = gain.max()
-                detail = (
-                    f"another {system.controls[j]} is better at t = {points[..., 0].flat[gain.argmax()]:.6g}"
-                )
-    return _condition(MINIMUM, worst, tolerance, detail)
+def _minimum(run: Replay, lowest: Lowest, scales: Array, tolerance: float) -> Condition:
+    """A stationary point need not be the lowest, where a control enters nonlinearly or acts on another."""
+    moves, sizes = np.abs(lowest.controls - run.controls), control_sizes(run)
+    gains = np.nan_to_num(
+        lowest.gains / np.maximum((np.maximum(moves, sizes) * (moves > 0)) @ scales, 1e-300)
+    )
+    worst = np.unravel_index(gains.argmax(), gains.shape)
+    name = run.system.controls[int((moves[worst] / sizes).argmax())]
+    return _condition(
+        MINIMUM, gains[worst], tolerance, f"another {name} is better at t = {run.times[worst]:.6g}"
+    )

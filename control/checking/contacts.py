@@ -9,12 +9,15 @@ from numpy.polynomial import chebyshev
 
 from ..arrays import Array
 from ..modelling.arc import Arc
+from ..modelling.sizes import Sizes
 from . import piecewise
 from .arcs import FREE, LOWER, UPPER, Mode, holders, kinds
 from .replay import Replay
 
-_FINE = chebyshev.chebpts2(4 * piecewise.COUNT - 3)
+_FINER = 4
+_FINE = chebyshev.chebpts2(_FINER * (piecewise.COUNT - 1) + 1)
 _TO_FINE = piecewise.basis(_FINE) @ piecewise.TO_SERIES
+_TIGHT = 0.03
 _SLOPE = chebyshev.chebder(piecewise.TO_SERIES)
 _CURVATURE = chebyshev.chebder(piecewise.TO_SERIES, 2)
 
@@ -34,8 +37,9 @@ class Contacts:
     arcs: tuple[Arc, ...]
     # The peaks off the boundary arcs that reach the bound or pass it.
     peaks: list[Peak]
-    # For the path constraints and then the end constraints.
-    scales: Array
+    sizes: Sizes
+    # The highest that each path constraint gets on each piece.
+    tops: Array
     end_excess: Array
     # The worst relative breach, by name of constraint, control or variable.
     breaches: dict[str, float]
@@ -50,12 +54,17 @@ class Contacts:
 def find_contacts(run: Replay, tolerance: float) -> Contacts:
     """A constraint within `tolerance` of its bound, relatively, counts as active."""
     system, count = run.system, len(run.system.orders)
-    _, path, end, lower, upper = system.values(run.points)
-    scales = system.constraint_scales(run.points)
-    path, end_excess = path / scales[:count], end[-1, -1] / scales[count:]
-    fine = _TO_FINE @ path
+    sizes, points = Sizes(system, run.points), _TO_FINE @ run.points
+    # Interpolation would round the times and the constants.
+    fixed = 1 + system.size + len(system.controls)
+    points[..., 0], points[..., fixed:] = piecewise.spread(run.edges, _FINE), run.points[:, :1, fixed:]
+    points[:, ::_FINER] = run.points
+    excess, scales = sizes.measured(points)
+    fine, end_excess = (excess / scales)[..., :count], (excess / scales)[-1, -1, count:]
     size = np.maximum(np.abs(run.controls).max(axis=(0, 1)), 1e-300)
-    below, above = (lower - run.controls) / size, (run.controls - upper) / size
+    lower, upper = system.values(system.with_table_values(points))[3:]
+    controls = points[..., 1 + system.size : fixed]
+    below, above = (lower - controls) / _unit(lower, size), (controls - upper) / _unit(upper, size)
     leverage = np.abs(system.leverage(run.points[:, 1:-1:7])).mean(axis=1) * size
 
     modes, arcs, drift = [], [], 0.0
@@ -67,34 +76,45 @@ def find_contacts(run: Replay, tolerance: float) -> Contacts:
         sides = tuple(np.where(at_lower, LOWER, np.where(at_upper, UPPER, FREE)).tolist())
         distance = np.abs(fine[inside]).max(axis=(0, 1))
         near = tuple(np.flatnonzero(distance <= tolerance).tolist()) if stage.active is None else stage.active
-        held = holders(Mode(sides, near), leverage[inside].mean(axis=0), system.affine)
+        held = holders(system, Mode(sides, near), leverage[inside].mean(axis=0))
         mode = Mode(sides, tuple(sorted(held)))
         modes.append(mode)
         # A constraint that only repeats an active one has no peaks of its own there.
         riding[inside] = (distance <= tolerance) & bool(mode.active)
         riding[np.ix_(inside, mode.active)] = True
         drift = max([drift, *distance[list(mode.active)]])
-        controls = dict(zip(system.controls, kinds(mode, held, system.affine), strict=True))
+        named = dict(zip(system.controls, kinds(mode, held, system.affine), strict=True))
         stop = stages[index + 1].start if index + 1 < len(stages) else run.policy.end
-        arcs.append(Arc(stage.start, stop, controls, tuple(system.constraints[c].name for c in mode.active)))
+        arcs.append(Arc(stage.start, stop, named, tuple(system.constraints[c].name for c in mode.active)))
 
     peaks = []
     breaches = {}
     for c in range(count):
-        found = _peaks(run, c, path[..., c], fine[..., c], riding[:, c], tolerance)
+        found = _peaks(run, c, excess[:, ::_FINER, c], scales[..., c], fine[..., c], riding[:, c], tolerance)
         breaches[system.constraints[c].name] = max([fine[..., c].max(), *(peak.height for peak in found)])
         peaks += found
     ends = np.where(system.equalities, np.abs(end_excess), end_excess)
     breaches |= {c.name: excess for c, excess in zip(system.constraints[count:], ends, strict=True)}
     for j, name in enumerate(system.controls):
-        gaps = [_TO_FINE @ gap[..., j, None] for gap in (below, above) if np.isfinite(gap[0, 0, j])]
-        breaches[name] = max((gap.max() for gap in gaps), default=0.0)
+        breaches[name] = max(below[..., j].max(), above[..., j].max(), -1.0)
     chosen = zip(system.declaration.variables, run.policy.variables, system.variable_bounds, strict=True)
     for variable, value, (least, most) in chosen:
         breaches[variable.name] = max(least - value, value - most) / (abs(value) or 1.0)
     breaches = {name: float(np.nan_to_num(breach, nan=np.inf)) for name, breach in breaches.items()}
     peaks.sort(key=lambda peak: peak.time)
-    return Contacts(modes, _merged(arcs, modes), peaks, scales, end_excess, breaches, float(drift))
+    return Contacts(
+        modes, _merged(arcs, modes), peaks, sizes, fine.max(axis=1), end_excess, breaches, float(drift)
+    )
+
+
+def _unit(bounds: Array, sizes: Array) -> Array:
+    """What a control's breach is relative to: its largest size, unless its bound is far smaller just then."""
+    tight = (
+        (bounds != 0)
+        & (np.abs(bounds) < _TIGHT * sizes)
+        & (np.ptp(bounds.clip(-1e300, 1e300), axis=(0, 1)) > 0)
+    )
+    return np.where(tight, np.maximum(np.abs(bounds) / _TIGHT, _TIGHT**2 * sizes), sizes)
 
 
 def _merged(arcs: list[Arc], modes: list[Mode]) -> tuple[Arc, ...]:
@@ -105,7 +125,7 @@ def _merged(arcs: list[Arc], modes: list[Mode]) -> tuple[Arc, ...]:
 
 
 def _peaks(
-    run: Replay, constraint: int, nodal: Array, fine: Array, riding: Array, tolerance: float
+    run: Replay, constraint: int, nodal: Array, sizes: Array, fine: Array, riding: Array, tolerance: float
 ) -> list[Peak]:
     width = fine.shape[1]
     heights = fine.ravel()
@@ -134,10 +154,16 @@ def _peaks(
             candidates.append((piece - 1, width - 1))
         if sample == width - 1 and piece + 1 < len(fine):
             candidates.append((piece + 1, 0))
-        height, time = max(_summit(run, nodal, *candidate) for candidate in candidates)
+        summits = [(*_summit(run, nodal, *at), at) for at in candidates]
+        height, time = max((fine[at] + rise / sizes[at], time) for rise, time, at in summits)
         # A compartment that dies out nears `x >= 0` for ever, but touches it at no instant.
         away = np.flatnonzero(heights[:top] < -tolerance)
-        fading = height <= tolerance and heights[top:].min() >= -tolerance and len(away)
+        fading = (
+            height <= tolerance
+            and heights[top:].min() >= -tolerance
+            and len(away)
+            and not on_boundary[top:].any()
+        )
         if height >= -tolerance and not (fading and run.edges[away[-1] // width + 1] < 0.97 * run.edges[-1]):
             # A constraint that starts on its bound has not come back to it, if it has not yet dipped.
             peaks.append(
@@ -147,7 +173,7 @@ def _peaks(
 
 
 def _summit(run: Replay, nodal: Array, piece: int, sample: int) -> tuple[float, float]:
-    """The height and time of the maximum near a sample, by Newton's method on the series."""
+    """The rise from a sample to the maximum near it, and its time, by Newton's method on the series."""
     slope, curvature = _SLOPE @ nodal[piece], _CURVATURE @ nodal[piece]
     position = _FINE[sample]
     least, most = _FINE[max(sample - 1, 0)], _FINE[min(sample + 1, len(_FINE) - 1)]
@@ -157,4 +183,5 @@ def _summit(run: Replay, nodal: Array, piece: int, sample: int) -> tuple[float, 
         if bend < 0:
             position = min(max(position - terms[:-1] @ slope / bend, least), most)
     time = piecewise.spread(run.edges[piece : piece + 2], np.array([position]))[0, 0]
-    return float(piecewise.basis(position) @ piecewise.TO_SERIES @ nodal[piece]), float(time)
+    change = piecewise.basis(position) - piecewise.basis(_FINE[sample])
+    return float(change @ piecewise.TO_SERIES @ nodal[piece]), float(time)

@@ -10,8 +10,10 @@ import numpy as np
 
 from ..arrays import Array
 from .adjoint import Adjoint
-from .multipliers import Fit, at_bounds
+from .multipliers import Fit
 from .piecewise import DIFFERENTIATE
+from .replay import Replay
+from .sensitivity import at_bounds
 
 
 @dataclass(frozen=True)
@@ -43,12 +45,12 @@ def direct_duals(adjoint: Adjoint, fit: Fit) -> Duals:
         MultiplierJump(system.constraints[adjoint.constraint_of(unknown)].name, run.edges[unknown.edge], size)
         for unknown, size in zip(adjoint.unknowns, fit.unknowns, strict=True)
     ]
-    for c, first, last in adjoint.rides:
-        if system.orders[c]:
+    for ride in adjoint.rides:
+        c, first, last, order = ride
+        if order:
             part, widths = slice(first, last), adjoint.widths[first:last]
-            moments = adjoint.moments(c, multipliers[part, :, c, None].copy(), widths)
-            slopes = adjoint.chain_slopes(c, run.points[part])[1]
-            costates[part] += (slopes @ np.stack(moments, axis=-2))[..., 0]
+            moments = adjoint.moments(order, multipliers[part, :, c, None].copy(), widths)
+            costates[part] += adjoint.carried(ride, moments[-1])[..., 0]
             multipliers[part, :, c] = (-DIFFERENTIATE @ moments[0])[..., 0] * (2 / widths[:, None])
             jumps.append(MultiplierJump(system.constraints[c].name, run.edges[last], moments[0][-1, -1, 0]))
     plain = [replace(jump, time=float(jump.time), size=float(jump.size)) for jump in jumps]
@@ -58,23 +60,20 @@ def direct_duals(adjoint: Adjoint, fit: Fit) -> Duals:
         adjoint.switching @ mix,
         multipliers,
         tuple(sorted(plain, key=lambda jump: jump.time)),
-        _sensitivities(adjoint, mix),
+        sensitivities(run, adjoint.gradient(mix)[0], float(adjoint.horizon_slope() @ mix)),
     )
 
 
-def _sensitivities(adjoint: Adjoint, mix: Array) -> dict[str, float]:
+def sensitivities(run: Replay, gradient: Array, by_horizon: float) -> dict[str, float]:
     """By the envelope theorem, the derivatives of the Lagrangian."""
-    system, d, s = adjoint.system, adjoint.system.declaration, adjoint.system.symbolic
+    system, d, s = run.system, run.system.declaration, run.system.symbolic
     count = len(d.variables)
-    gradient, _ = adjoint.gradient(mix)
     by_parameter = gradient[count : count + len(d.parameters)]
     # A variable or horizon that sits on a bound moves with the parameters in that bound.
-    slopes = np.r_[gradient[:count], adjoint.horizon_slope() @ mix]
-    for slope, sides, member in zip(slopes, at_bounds(adjoint), [*d.variables, d.horizon], strict=True):
+    slopes = np.r_[gradient[:count], by_horizon]
+    for slope, sides, member in zip(slopes, at_bounds(run), [*d.variables, d.horizon], strict=True):
         bound = member.lower if sides[0] else member.upper  # type: ignore[attr-defined]
         if sides.any() and isinstance(bound, tuple):
             moves = s.evaluator(("bound", bound), lambda bound=bound: [system.by_constants(bound)])  # type: ignore[misc]
-            by_parameter = (
-                by_parameter + slope * moves.vectors(adjoint.run.points[0, 0])[0][: len(d.parameters)]
-            )
+            by_parameter = by_parameter + slope * moves.vectors(run.points[0, 0])[0][: len(d.parameters)]
     return {p.name: float(s.sign * value) + 0.0 for p, value in zip(d.parameters, by_parameter, strict=True)}

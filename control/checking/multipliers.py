@@ -10,6 +10,7 @@ from scipy.optimize import lsq_linear
 from ..arrays import Array
 from .adjoint import Adjoint
 from .arcs import FREE
+from .sensitivity import at_bounds
 
 STATIONARY = "free controls are stationary"
 CONTINUOUS = "Hamiltonian is continuous at switches"
@@ -75,23 +76,12 @@ def fit_multipliers(adjoint: Adjoint, tolerance: float) -> Fit:
     equalities, slopes = _equalities(adjoint, mix, scale, by_variable)
     unknowns = (adjoint.to_unknowns @ mix)[1:]
     # A multiplier times its constraint's scale is a change in cost, and so is a costate times its state.
-    bounds = adjoint.scales[[adjoint.constraint_of(unknown) for unknown in adjoint.unknowns]]
+    bounds = [
+        adjoint.sizes(adjoint.at_edge(each.edge))[adjoint.constraint_of(each)] for each in adjoint.unknowns
+    ]
     worth = max((np.abs(adjoint.costates @ mix) * _state_ranges(adjoint)).max(), 1e-300)
     weights = np.where(signed, unknowns, np.abs(unknowns)) * bounds / worth
     return Fit(mix, unknowns, equalities, scale, weights, slopes @ mix, float(worth))
-
-
-def at_bounds(adjoint: Adjoint) -> NDArray[np.bool_]:
-    """Whether each variable, and then the horizon, is at its lower bound and at its upper bound."""
-    system, policy = adjoint.system, adjoint.run.policy
-    values = np.r_[policy.variables, policy.end]
-    bounds = np.vstack([system.variable_bounds, system.model.horizon])
-    finite = np.where(np.isfinite(bounds), np.abs(bounds), 0).max(axis=1, keepdims=True)
-    with np.errstate(invalid="ignore"):
-        near = np.abs(values[:, None] - bounds) <= 1e-7 * np.abs(values[:, None]) + 1e-10 * np.maximum(
-            finite, 1
-        )
-    return (near & np.isfinite(bounds)) | (bounds[:, :1] == bounds[:, 1:])  # type: ignore[no-any-return]
 
 
 def _state_sizes(adjoint: Adjoint) -> Array:
@@ -133,9 +123,9 @@ def _equalities(
             (change / (scale @ np.maximum(steps[before], 1e-2 * sizes)), run.edges[edge])
         )
 
-    for c, first, last in adjoint.rides:
+    for c, first, last, order in adjoint.rides:
         # A multiplier is a measure: it may jump, but the moments after the first must run out smoothly.
-        moments = adjoint.moments(c, adjoint.mu[first:last, :, c], adjoint.widths[first:last])
+        moments = adjoint.moments(order, adjoint.mu[first:last, :, c], adjoint.widths[first:last])
         least = (scale / np.maximum(np.abs(adjoint.g_u[first:last, :, :, c]).max(axis=(0, 1)), 1e-300)).min()
         span = run.edges[last] - run.edges[first]
         for depth, moment in enumerate(reversed(moments[1:])):
@@ -145,7 +135,7 @@ def _equalities(
     flow = (np.abs(adjoint.rates) * np.abs(adjoint.costates @ mix)).sum(axis=-1).max()
     terms = np.r_[by_variable[1] @ np.abs(mix), flow]
     slopes = np.vstack([by_variable[0], adjoint.horizon_slope()]) / np.maximum(terms, 1e-100)[:, None]
-    found[TRANSVERSAL] = [(row, run.edges[-1]) for row in slopes[~at_bounds(adjoint).any(axis=1)]]
+    found[TRANSVERSAL] = [(row, run.edges[-1]) for row in slopes[~at_bounds(run).any(axis=1)]]
 
     # On a boundary arc, as many of these as there are active constraints hold by construction.
     spare = np.array([len(mode.free) > len(mode.active) for mode in adjoint.modes])

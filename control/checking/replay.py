@@ -1,5 +1,7 @@
 """Integrate a policy from the start with LSODA, which shares nothing with the collocation that found it."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -13,6 +15,7 @@ from ..arrays import Array
 from ..errors import SolverError
 from ..modelling.evaluation import Evaluator, right_hand_side
 from ..modelling.lsoda import integrate
+from ..modelling.sizes import Sizes
 from ..modelling.system import System
 from . import piecewise
 from .piecewise import COUNT, NODES, Piecewise
@@ -56,6 +59,13 @@ class Replay:
         middles = self.times[:, COUNT // 2, None]
         return self.system.points(self.times, self.states, self.controls, self.policy.variables, middles)
 
+    @cached_property
+    def cost(self) -> float:
+        """The minimised cost, which is infinite if it changes for ever."""
+        earlier, cost = self.system.values(self.points[-1, [0, -1]])[0][:, 0].tolist()
+        endless = not self.settled and abs(cost - earlier) > 1e-6 * abs(cost)
+        return math.copysign(math.inf, cost - earlier) if endless else float(cost)
+
     @property
     def states(self) -> Array:
         return self.values[..., : self.system.size]
@@ -73,22 +83,34 @@ class Replay:
         return replace(self, edges=edges, values=self.curves.on(edges), stage_of=stage_of)
 
 
-def replay(system: System, policy: Policy, state: Array | None = None, *, rough: bool = False) -> Replay:
+def replay(
+    system: System,
+    policy: Policy,
+    state: Array | None = None,
+    *,
+    rough: bool = False,
+    tick: Callable[[], None] = lambda: None,
+) -> Replay:
     """Run a policy, from the initial state or a given one. Raises `SolverError` if the integration fails.
 
-    A `rough` replay is quicker, and good to about six digits.
+    A `rough` replay is quicker, and good to about six digits. `tick` is called at each piece, and may raise.
     """
     start = system.initial(policy.variables) if state is None else state
-    march = _March(system, policy.variables, policy.stages[0].start, start, 1e4 if rough else 1.0)
+    march = _March(system, policy.variables, policy.stages[0].start, start, 1e4 if rough else 1.0, tick)
     stops = [*(stage.start for stage in policy.stages[1:]), policy.end]
     settled = True
     with np.errstate(all="ignore"):
         for index, (stage, stop) in enumerate(zip(policy.stages, stops, strict=True)):
             march.adopt(index, stage.laws)
             knots = system.model.knots
+            breaks = (
+                np.union1d(stage.breaks, system.breaks(stop))
+                if system.symbolic.timed and stop < np.inf
+                else stage.breaks
+            )
             for goal in [*knots[(march.time < knots) & (knots < stop)], stop]:
                 # A break that differs from a knot or a switch by rounding alone would leave a sliver.
-                for cut in stage.breaks:
+                for cut in breaks:
                     if march.time * (1 + 1e-10) < cut < goal * (1 - 1e-10):
                         march.advance(cut)
                 if goal < stop:
@@ -102,19 +124,19 @@ def replay(system: System, policy: Policy, state: Array | None = None, *, rough:
     )
 
 
-def time_scale(system: System, point: Array) -> float:
-    """The time in which the fastest relevant state changes much, near a point."""
-    s = system.symbolic
-    slopes = s.evaluator("stiffness", lambda: [ca.jacobian(s.rates[s.dynamic], s.x[s.dynamic])])(point)[0]
-    rate = np.abs(np.linalg.eigvals(np.nan_to_num(slopes, posinf=0, neginf=0))).max()
-    return 1.0 / float(rate) if rate > 1e-9 else 1.0
-
-
 class _March:
     """Steps forward piece by piece, each short enough for its series to hold the solution."""
 
-    def __init__(self, system: System, variables: Array, time: float, state: Array, laxity: float):
-        self.system, self.variables, self.laxity = system, variables, laxity
+    def __init__(
+        self,
+        system: System,
+        variables: Array,
+        time: float,
+        state: Array,
+        laxity: float,
+        tick: Callable[[], None],
+    ):
+        self.system, self.variables, self.laxity, self.tick = system, variables, laxity, tick
         self.time, self.state = time, state
         self.edges: list[float] = [time]
         self.values: list[Array] = []
@@ -122,7 +144,7 @@ class _March:
         size = np.abs(state)
         self.smallest = float(np.min(size[size > 0], initial=1.0))
         self.largest = np.r_[size, np.zeros(len(system.controls))]
-        self.pace = time_scale(system, system.points(time, state, 0, variables))
+        self.pace = system.time_scale(system.points(time, state, 0, variables))
         self.step = 2 * self.pace
         self.coasting = False
 
@@ -142,6 +164,7 @@ class _March:
     def advance(self, stop: float) -> None:
         shortest = 1e-11 * max(abs(stop), self.pace)
         while self.time < stop:
+            self.tick()
             remaining = stop - self.time
             end = stop if remaining < 1.2 * self.step else self.time + min(self.step, remaining / 2)
             length = end - self.time
@@ -168,13 +191,16 @@ class _March:
         least = max(4 * self.time, 1000 * self.pace) if s.timed else 0.0
         first = len(self.values)
         while True:
-            self.advance(self.time + stretch)
+            stop = self.time + stretch
+            for cut in [*system.breaks(stop), stop]:
+                self.advance(cut)
             # The last piece tells how much the next stretch could still change.
             states, times = self.values[-1][:, : system.size], piecewise.spread(np.array(self.edges[-2:]))[0]
             reach = stretch / (times[-1] - times[0])
             points = system.points(times, states, 0, self.variables)
             cost, _, end, _, _ = system.values(points)
-            sizes = np.r_[np.abs(cost).max(), system.constraint_scales(points)[len(system.orders) :]]
+            ends = Sizes(system, points)(points[-1])[len(system.orders) :] if end.size else end[-1]
+            sizes = np.r_[np.abs(cost).max(), ends]
             steady = bool(
                 np.all(np.ptp(np.hstack([cost, end]), axis=0) * reach <= 1e-10 * self.laxity * sizes)
             )

@@ -1,16 +1,17 @@
 """The whole check of one policy."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from . import piecewise
 from .adjoint import Adjoint
-from .conditions import Fault, feasibility, optimality
+from .conditions import FEASIBLE, MULTIPLIERS, ON_BOUNDARY, SETTLES, Fault, feasibility, optimality
 from .contacts import Contacts
 from .duals import Duals, direct_duals
-from .multipliers import fit_multipliers
+from .gap import Bound
+from .multipliers import EXIT, fit_multipliers
 from .replay import Replay
 from .report import Condition, Report
 
@@ -18,6 +19,7 @@ from .report import Condition, Report
 TOLERANCE = 1e-6
 _COSTATE_TOLERANCE = 1e-7
 _MOST_SPLITS = 5
+_FOR_A_BOUND = (FEASIBLE, SETTLES, ON_BOUNDARY, MULTIPLIERS, EXIT)
 
 
 @dataclass(frozen=True)
@@ -30,13 +32,19 @@ class Verdict:
     report: Report
     faults: list[Fault]
     duals: Duals | None
+    # An estimate of the error in the cost. If the multipliers are unsound, it takes a `Bound` to give one.
+    error: float = math.inf
+
+    def bounded(self, bound: Bound | None) -> "Verdict":
+        """With the estimate and the multipliers of the linearised problem."""
+        if bound is None or not math.isfinite(self.cost) or self.error < bound.gap.error:
+            return self
+        return replace(self, run=bound.run, duals=bound.duals, error=bound.gap.error)
 
 
 def judge(run: Replay, contacts: Contacts, tolerance: float = TOLERANCE) -> Verdict:
     """Test a replay against the constraints and Pontryagin's conditions. It sees nothing of any solver."""
-    earlier, cost = run.system.values(run.points[-1, [0, -1]])[0][:, 0].tolist()
-    if not run.settled and abs(cost - earlier) > 1e-6 * abs(cost):
-        cost = math.copysign(math.inf, cost - earlier)
+    cost = run.cost
     conditions = feasibility(run, contacts, tolerance)
     feasible = contacts.violation <= tolerance
     apart = [p.time for p in contacts.peaks if np.abs(run.edges - p.time).min() > 1e-9 * abs(p.time)]
@@ -55,8 +63,11 @@ def judge(run: Replay, contacts: Contacts, tolerance: float = TOLERANCE) -> Verd
                     break
                 run = run.split(run.times[coarse, piecewise.COUNT // 2])
             duals = direct_duals(adjoint, fit)
-            more, faults = optimality(adjoint, fit, duals.costates, 10 * tolerance)
+            more, faults, gap = optimality(adjoint, fit, contacts, duals, 10 * tolerance)
     except (FloatingPointError, np.linalg.LinAlgError) as error:
         failure = Condition("costates exist", False, 1.0, str(error))
         return Verdict(run, contacts, cost, feasible, Report((*conditions, failure)), [], None)
-    return Verdict(run, contacts, cost, feasible, Report((*conditions, *more)), faults, duals)
+    report = Report((*conditions, *more))
+    # Only multipliers that are positive, and belong to constraints that bind, bound the error.
+    signed = all(condition.holds for condition in report.conditions if condition.name in _FOR_A_BOUND)
+    return Verdict(run, contacts, cost, feasible, report, faults, duals, gap.error if signed else math.inf)

@@ -1,8 +1,8 @@
 """A model as a control system: what depends on what, and how the controls reach each constraint."""
 
-from collections.abc import Callable, Hashable, Sequence
-from functools import cached_property, lru_cache
-from typing import Any, TypeVar
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -11,110 +11,16 @@ from numpy.typing import ArrayLike, NDArray
 from ..arrays import Array
 from ..errors import ModelError
 from . import trees
-from .declaration import ConstraintSpec, Declaration
-from .equations import SX, Equations
-from .evaluation import Evaluator
+from .equations import SX
+from .forcing import forcing_breaks, forcing_terms
 from .model import Model
-
-T = TypeVar("T")
+from .symbolic import symbolic_for
 
 # A constraint that the controls do not reach in this many derivatives can only be touched, not followed.
 HIGHEST_ORDER = 4
-
-
-class Symbolic:
-    """The part of a system that all problems of one structure share.
-
-    The state `x` is the declared states and then the running integrals, so every cost is a final cost. It is
-    always minimised. Functions take one vector, `point`: time, `x`, controls, variables and constants.
-    """
-
-    def __init__(self, equations: Equations, d: Declaration):
-        e = equations
-        self.t, self.u, self.v, self.p = e.t, e.u, e.v, e.p
-        self.x = ca.vertcat(e.x, e.z)
-        self.point = ca.vertcat(e.t, self.x, e.u, e.v, e.p)
-        self.rates = ca.vertcat(e.dynamics, e.integrands)
-        self.initial = ca.vertcat(e.initial, ca.SX.zeros(e.z.numel()))
-        self.sign = -1.0 if d.objective and d.objective.maximize else 1.0
-        self.cost = self.sign * e.objective
-        self.path, self.end, self.lower, self.upper = e.path, e.end, e.lower, e.upper
-        # Whether time enters other than through tables, which end.
-        self.timed = any(trees.contains(tree, "t") for _, tree in d.formulas())
-        self._made: dict[Hashable, Any] = {}
-
-        # Relevant states bear on the cost or a constraint. Those that are only summed up are quadratures.
-        relevant = self._used_by(ca.vertcat(self.cost, self.path, self.end))
-        while not (wider := self._used_by(self.rates[sorted(relevant)] if relevant else ca.SX())) <= relevant:
-            relevant |= wider
-        self.relevant = sorted(relevant) or [0]
-        dynamic = self._used_by(ca.vertcat(self.rates[self.relevant], self.path))
-        self.dynamic = sorted(dynamic) or self.relevant[:1]
-        self.quadratures = [k for k in self.relevant if k not in self.dynamic]
-
-        # A compartment whose outflows vanish with it never reaches zero, and needs relative accuracy.
-        self.positive = np.zeros(self.x.numel(), dtype=bool)
-        for k, state in enumerate(d.states):
-            outflows = [e.rates[j] for j, flow in enumerate(d.flows) if flow.source == state.name]
-            vanishing = bool(outflows) and ca.substitute(ca.vertcat(*outflows), e.x[k], 0).is_zero()
-            self.positive[k] = state.compartment and vanishing
-        # Whether each state drives another that is dynamic.
-        links = np.array(ca.DM.ones(ca.jacobian_sparsity(self.rates, self.x))) * (
-            1 - np.eye(len(self.positive))
-        )
-        self.feeds = links[self.dynamic].any(axis=0)
-        steered = ca.vertcat(self.rates[self.relevant], self.path)
-        # How each control bends the dynamics and the constraints.
-        self.bends = [ca.jacobian(ca.jacobian(steered, u), u) for u in ca.vertsplit(e.u)]
-
-        # A control whose bounds move is handled as a level between them, which has fixed bounds.
-        movers = ca.vertcat(e.t, e.v)
-        self.moving = [ca.depends_on(e.lower[j] + e.upper[j], movers) for j in range(len(d.controls))]
-        offsets, spans = [ca.SX(0, 1)], [ca.SX(0, 1)]
-        for j, control in enumerate(d.controls):
-            below, above = (
-                self.moving[j] and end not in (-np.inf, np.inf) for end in (control.lower, control.upper)
-            )
-            offsets.append(e.lower[j] if below else e.upper[j] if above else ca.SX(0))
-            spans.append(e.upper[j] - e.lower[j] if below and above else ca.SX(1))
-        self.offset, self.span = ca.vertcat(*offsets), ca.vertcat(*spans)
-
-        varying = {member.name for member in d.states + d.controls}
-        constraints = d.path_constraints + d.end_constraints
-        self.bound_sides = e.column(_bound_side(c, varying) for c in constraints)
-        sizes = (ca.sum1(ca.fabs(e.column(trees.terms(c.excess)))) for c in constraints)
-        self.sizes = ca.vertcat(ca.SX(0, 1), *sizes)
-
-    def made(self, key: Hashable, make: Callable[[], T]) -> T:
-        """Something derived from these equations, built only the first time."""
-        if key not in self._made:
-            self._made[key] = make()
-        return self._made[key]  # type: ignore[no-any-return]
-
-    def evaluator(self, key: Hashable, outputs: Callable[[], Sequence[SX]]) -> Evaluator:
-        """Expressions as a function of `point`."""
-        return self.made(key, lambda: Evaluator(self.point, outputs()))
-
-    def derivative(self, constraint: int, order: int) -> SX:
-        """A time derivative of a path constraint, given that the controls cancel out of the lower ones."""
-
-        def make() -> SX:
-            if order == 0:
-                return self.path[constraint]
-            below = self.derivative(constraint, order - 1)
-            if order > 1:
-                below = self.without_controls(below)
-            return ca.jtimes(below, ca.vertcat(self.t, self.x), ca.vertcat(1, self.rates))
-
-        return self.made(("derivative", constraint, order), make)
-
-    def without_controls(self, expression: SX) -> SX:
-        """An expression in which the controls cancel, written without them."""
-        stand_ins = [0.0 if bend.is_zero() else 0.5 for bend in self.bends]
-        return ca.substitute(expression, self.u, ca.SX(ca.DM(stand_ins))) if stand_ins else expression
-
-    def _used_by(self, expression: SX) -> set[int]:
-        return set(np.flatnonzero(ca.which_depends(expression, self.x, 1, False)).tolist())
+_NEVER = HIGHEST_ORDER + 1
+# With no horizon, equations that change with time are sampled over this span.
+_LONG_RUN = 4096.0
 
 
 class System:
@@ -125,13 +31,14 @@ class System:
         self.declaration = d = model.declaration
         if d.objective is None:
             raise ModelError(f"{d.name} has no objective. Add one, such as `cost = Minimize(integral(u))`.")
-        self.symbolic = _symbolic(model.equations, d.structure())
+        self.symbolic = symbolic_for(model.equations, d.structure())
         self.size = self.symbolic.x.numel()
         self.controls = [control.name for control in d.controls]
         self.constraints = d.path_constraints + d.end_constraints
         self.equalities = np.array([c.relation == "==" for c in d.end_constraints], dtype=bool)
         bounds = [[model.value(v.lower), model.value(v.upper)] for v in d.variables]
         self.variable_bounds: Array = np.reshape(bounds, (-1, 2))
+        self._breaks: dict[float, Array] = {}
 
     def points(self, t: ArrayLike, x: ArrayLike, u: ArrayLike, v: ArrayLike, when: Any = None) -> Array:
         """Vectors for an evaluator. `when` picks the segment of each table, if `t` may lie on a knot."""
@@ -160,14 +67,34 @@ class System:
         """The rate of change of the state."""
         return self.symbolic.evaluator("rates", lambda: [self.symbolic.rates]).vectors(points)[0]
 
-    def constraint_scales(self, points: Array) -> Array:
-        """What a breach is relative to: the bound, or else the largest size of its terms."""
+    def with_table_values(self, points: Array) -> Array:
+        """The same points with each table as a plain value. As a line, a steep one loses digits."""
+        tables = self.model.equations.tables
+        exact = points.copy() if tables else points
+        for k, (_, days, values) in enumerate(tables, start=-len(tables)):
+            exact[..., 2 * k], exact[..., 2 * k + 1] = np.interp(points[..., 0], days, values), 0.0
+        return exact
+
+    def breaks(self, end: float) -> Array:
+        """The times before `end` that set apart the abrupt changes in functions of time."""
+        terms = self.symbolic.made("forcing", lambda: forcing_terms(self.declaration))
+        if not terms:
+            return np.zeros(0)
+        earliest, latest = self.model.horizon
+        span = latest if earliest == latest and end <= latest < np.inf else 2.0 ** np.ceil(np.log2(end))
+        if span not in self._breaks:
+            self._breaks[span] = forcing_breaks(self.declaration, terms, span)
+        return self._breaks[span][self._breaks[span] < end]
+
+    def time_scale(self, point: Array) -> float:
+        """The time in which the fastest relevant state changes much, near a point."""
         s = self.symbolic
-        found = s.evaluator("scales", lambda: [s.bound_sides, s.sizes]).vectors(
-            points.reshape(-1, points.shape[-1])
-        )
-        bounds, sizes = (np.nan_to_num(np.abs(values), posinf=0).max(axis=0) for values in found)
-        return np.where(bounds > 1e-9 * sizes, bounds, np.where(sizes > 0, sizes, 1.0))
+        stiffness = s.evaluator("stiffness", lambda: [ca.jacobian(s.rates[s.dynamic], s.x[s.dynamic])])
+        rate = float(np.abs(np.linalg.eigvals(np.nan_to_num(stiffness(point)[0], posinf=0, neginf=0))).max())
+        earliest, latest = self.model.horizon
+        if earliest == latest < np.inf:
+            return 1 / rate if rate * latest > 1e-6 else latest / 4
+        return 1 / rate if rate > 1e-9 else 1.0
 
     def idle_controls(self) -> list[str]:
         """The controls that nothing of any consequence depends on."""
@@ -181,46 +108,73 @@ class System:
         """The gradient of an expression by the constants."""
         return ca.gradient(self.model.equations.expression(tree), self.symbolic.p)
 
-    def chain(self, constraint: int) -> list[SX]:
-        """A path constraint and its time derivatives, up to the first that the controls enter."""
-        s, order = self.symbolic, self.orders[constraint]
+    def chain(self, constraint: int, order: int | None = None) -> list[SX]:
+        """A path constraint and its time derivatives, by default up to the first that a control enters."""
+        last = self.orders[constraint] if order is None else order
+        return [self.symbolic.link(constraint, k, self.reach[constraint]) for k in range(last + 1)]
 
-        def make() -> list[SX]:
-            lower = [s.without_controls(s.derivative(constraint, k)) for k in range(order)]
-            return [*lower, s.derivative(constraint, order)]
-
-        return s.made(("chain", constraint, order), make)
+    def order_with(self, constraint: int, free: Sequence[int]) -> int:
+        """The order of a constraint on an arc where only these controls are free to hold it."""
+        reach, least = self.reach[constraint], self.orders[constraint]
+        order = min((reach[j] for j in free), default=least)
+        # The links take the other controls to be constant, which one on a moving bound is not.
+        steady = not any(
+            moves and first < order for moves, first in zip(self.symbolic.moving, reach, strict=True)
+        )
+        return order if steady and order < _NEVER else least
 
     def chosen_at_start(self, constraint: int, link: int) -> bool:
         """Whether a variable bears on a link of a chain at the start."""
         s = self.symbolic
-        return bool(ca.depends_on(ca.substitute(self.chain(constraint)[link], s.x, s.initial), s.v))
+        return bool(ca.depends_on(ca.substitute(self.chain(constraint, link)[link], s.x, s.initial), s.v))
 
     def leverage(self, points: Array) -> Array:
-        """How each control moves the last of each chain: shape (..., constraints, controls)."""
+        """How each control moves the first link that it enters: shape (..., constraints, controls)."""
         s = self.symbolic
 
         def outputs() -> list[SX]:
-            last = [self.chain(c)[-1] for c in range(len(self.orders))]
-            return [ca.jacobian(ca.vertcat(ca.SX(0, 1), *last), s.u)]
+            slopes = ca.SX(len(self.orders), len(self.controls))
+            for c, reach in enumerate(self.reach):
+                for order in {*reach} - {_NEVER}:
+                    slopes[c, :] += (
+                        ca.jacobian(s.link(c, order, reach), s.u) * ca.DM(np.equal(reach, order) * 1.0).T
+                    )
+            return [slopes]
 
-        return s.evaluator(("leverage", self.orders), outputs)(points)[0]
+        return s.evaluator(("leverage", self.reach), outputs)(points)[0]
+
+    @cached_property
+    def reach(self) -> tuple[tuple[int, ...], ...]:
+        """For each path constraint, how often it must be differentiated before each control appears."""
+        return tuple(self._reach(c) for c in range(len(self.declaration.path_constraints)))
 
     @cached_property
     def orders(self) -> tuple[int, ...]:
-        """How often each path constraint must be differentiated before a control appears."""
-        return tuple(self._order(c) for c in range(len(self.declaration.path_constraints)))
+        """How often each path constraint must be differentiated before any control appears."""
+        return tuple(min((*reach, HIGHEST_ORDER)) for reach in self.reach)
 
     @cached_property
     def affine(self) -> list[bool]:
         """Whether each control enters linearly, and so sits on a bound unless something holds it."""
         s = self.symbolic
-        return [not bend.any() for bend in s.evaluator("bends", lambda: s.bends)(self._generic_points)]
+        return [not bend.any() for bend in s.evaluator("bends", lambda: s.bends)(self.generic_points)]
+
+    @cached_property
+    def coupled(self) -> bool:
+        """Whether the effect of one control depends on another."""
+        s = self.symbolic
+
+        def make() -> bool:
+            slopes = ca.jacobian(ca.vertcat(s.rates[s.relevant], s.path), s.u)
+            uses = [ca.which_depends(slopes[:, j], s.u, 1, False) for j in range(len(self.controls))]
+            return bool(np.triu(np.reshape(uses, (len(uses), len(uses))), 1).any())
+
+        return s.made("coupled", make)
 
     @cached_property
     def never_empty(self) -> NDArray[np.bool_]:
         """The compartments that are positive just after the start and for ever, whatever the controls do."""
-        point, positive = self._generic_points[0], self.symbolic.positive
+        point, positive = self.generic_points[0], self.symbolic.positive
         variables = point[1 + self.size + len(self.controls) :][: len(self.variable_bounds)]
         filled = self.initial(variables) != 0
         extremes = np.nan_to_num(self.values(point)[3:], posinf=1.0, neginf=-1.0)
@@ -233,9 +187,23 @@ class System:
         return np.asarray(positive & filled)
 
     @cached_property
+    def always_empty(self) -> NDArray[np.bool_]:
+        """The states that start at zero and stay there, whatever is chosen."""
+        s, points = self.symbolic, self.generic_points.copy()
+        variables = points[0, 1 + self.size + len(self.controls) :][: len(self.variable_bounds)]
+        empty = (self.initial(variables) == 0) & np.isin(np.arange(self.size), s.dynamic)
+        while empty.any():
+            points[:, 1 : 1 + self.size] = self.generic_points[:, 1 : 1 + self.size] * ~empty
+            fewer = empty & np.all(self.rates(points) == 0, axis=0)
+            if np.array_equal(fewer, empty):
+                break
+            empty = fewer
+        return np.asarray(empty)
+
+    @cached_property
     def rest(self) -> tuple[trees.Tree, ...]:
         """The controls of a system that is left alone: each at zero or a bound, whichever costs least."""
-        s, point = self.symbolic, self._generic_points[0]
+        s, point = self.symbolic, self.generic_points[0]
         spent = slice(len(self.declaration.states), None)
         price = s.evaluator("price", lambda: [ca.gradient(s.cost, s.x)]).vectors(point)[0][spent]
         lower, upper = self.values(point)[3:]
@@ -253,37 +221,37 @@ class System:
         return tuple(laws)
 
     @cached_property
-    def _generic_points(self) -> Array:
-        # Terms cancel in ways that CasADi does not see, some only at these parameter values. So we try.
+    def generic_points(self) -> Array:
+        """Points to try, since terms cancel in ways that CasADi does not see, some only at these values."""
         random = np.random.default_rng(0)
         variables = np.clip(random.uniform(0.2, 0.8, len(self.variable_bounds)), *self.variable_bounds.T)
         start = np.abs(self.initial(variables))
         typical = np.where(start > 0, start, np.min(start[start > 0], initial=1.0))
         times = np.r_[0.3, 0.7, 1.1, self.model.knots + 1e-3]
+        if self.symbolic.timed:
+            # A control may act only within some window.
+            end = self.model.horizon[1] if self.model.horizon[1] < np.inf else _LONG_RUN
+            times = np.r_[times[times < end], end * random.uniform(size=8), self.breaks(end)]
         x = typical * random.uniform(0.9, 1.1, (len(times), self.size))
-        return self.points(times, x, random.uniform(0.1, 0.9, (len(times), len(self.controls))), variables)
+        lower, upper = self.values(self.points(times, x, 0, variables))[3:]
+        least = np.clip(0.0, lower, upper)
+        step = np.where(upper > least, np.minimum(upper - least, 1.0), -np.minimum(least - lower, 1.0))
+        return self.points(times, x, least + step * random.uniform(0.1, 0.9, least.shape), variables)
 
-    def _order(self, constraint: int) -> int:
+    def _reach(self, constraint: int) -> tuple[int, ...]:
         s = self.symbolic
-        if ca.depends_on(s.path[constraint], s.u):
-            return 0
-        for order in range(1, HIGHEST_ORDER):
+        reach = [
+            0 if ca.depends_on(s.path[constraint], s.u[j]) else _NEVER for j in range(len(self.controls))
+        ]
+        for order in range(1, HIGHEST_ORDER + 1):
+            if _NEVER not in reach or 0 in reach:
+                break
+            known = tuple(reach)
 
-            def factors(order: int = order) -> list[SX]:
-                below = s.without_controls(s.derivative(constraint, order - 1))
-                return [ca.jacobian(below, s.x), ca.jacobian(s.rates, s.u)]
+            def factors(order: int = order, known: tuple[int, ...] = known) -> list[SX]:
+                return [ca.jacobian(s.link(constraint, order - 1, known), s.x), ca.jacobian(s.rates, s.u)]
 
-            slope, push = s.evaluator(("order", constraint, order), factors)(self._generic_points)
-            if np.any(np.abs(slope @ push) > 1e-11 * (np.abs(slope) @ np.abs(push))):
-                return order
-        return HIGHEST_ORDER
-
-
-@lru_cache(maxsize=32)
-def _symbolic(equations: Equations, structure: Declaration) -> Symbolic:
-    return Symbolic(equations, structure)
-
-
-def _bound_side(constraint: ConstraintSpec, varying: set[str]) -> trees.Tree:
-    fixed = (side for side in (constraint.right, constraint.left) if not trees.names(side) & varying)
-    return next(fixed, 0.0)
+            slope, push = s.evaluator(("order", constraint, order, known), factors)(self.generic_points)
+            enters = np.any(np.abs(slope @ push) > 1e-11 * (np.abs(slope) @ np.abs(push)), axis=(0, 1))
+            reach = [min(first, order) if now else first for first, now in zip(reach, enters, strict=True)]
+        return tuple(reach)

@@ -8,6 +8,8 @@ import operator
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from .overflow import without_overflow
+
 Tree = float | tuple[Any, ...]
 
 OPERATORS: dict[str, Callable[..., Any]] = {
@@ -54,8 +56,9 @@ def evaluate(tree: Tree, leaf: Callable[[Tree], Any], library: Any) -> Any:
     """Compute a tree. `leaf` gives numbers, leaves and integrals; `library` is NumPy or CasADi."""
     if not isinstance(tree, tuple) or tree[0] in LEAVES or tree[0] == "integral":
         return leaf(tree)
-    function = OPERATORS.get(tree[0]) or getattr(library, tree[0])
-    return function(*[evaluate(argument, leaf, library) for argument in tree[1:]])
+    kind, *arguments = without_overflow(tree)
+    function = OPERATORS.get(kind) or getattr(library, "exp" if kind == "damped" else kind)
+    return function(*[evaluate(argument, leaf, library) for argument in arguments])
 
 
 _BINDING = {"+": 1, "-": 1, "*": 2, "/": 2, "neg": 2, "**": 3}

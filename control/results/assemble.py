@@ -69,8 +69,12 @@ def solution_from_verdict(
     cost: float | None = None,
     touch_times: Sequence[float] = (),
     seed: Any = None,
+    cut_short: float | None = None,
 ) -> Solution:
-    """The one place where a status is granted, and it goes by the verdict alone."""
+    """The one place where a status is granted, and it goes by the verdict alone.
+
+    `cut_short` is the time limit, if that ended the search.
+    """
     if not verdict.feasible:
         raise SolverError(f"The answer of {solver} fails its replay: {verdict.report.conditions[0].detail}.")
     fields = outcome_fields(problem, verdict, touch_times)
@@ -79,9 +83,16 @@ def solution_from_verdict(
     warnings = []
     if not verdict.report.holds:
         failed = "; ".join(f'"{condition.name}"' for condition in verdict.report.failures)
+        estimate = f"Its cost is estimated to be within {error:.2g} of the optimum."
         warnings.append(
-            f"The policy keeps the constraints, but is not confirmed optimal (these checks fail: {failed}). "
-            f"Its cost is estimated to be within {error:.2g} of the optimum."
+            (f"The time limit of {cut_short:g} s ended the search. " if cut_short else "")
+            + "The policy keeps the constraints, but is not confirmed optimal "
+            + f"(these checks fail: {failed}). "
+            + (
+                estimate
+                if np.isfinite(error)
+                else "No estimate of its distance from the optimum can be justified."
+            )
         )
     return Solution(
         **fields,

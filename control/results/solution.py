@@ -25,7 +25,7 @@ class Solution(Outcome):
     """A policy that kept every constraint when it was replayed.
 
     `status` is "optimal" if Pontryagin's conditions hold too, and otherwise "approximate", with the reason in
-    `warnings`. `error_estimate` is for the cost, in its own units.
+    `warnings`. `error_estimate` is for the cost, in its own units, and infinite where none can be justified.
     """
 
     status: Literal["optimal", "approximate"]

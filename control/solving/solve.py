@@ -1,7 +1,8 @@
-"""`solve`: explore on a mesh, read the arcs, refine and check them, and look closer if they fail."""
+"""`solve`: check the request, search within the time limit, and give the best policy or the cause."""
 
 import time
-from dataclasses import replace
+from contextlib import closing, suppress
+from numbers import Real
 
 import casadi as ca
 import numpy as np
@@ -18,24 +19,25 @@ from ..modelling.problem import Problem
 from ..modelling.system import System
 from ..results.assemble import solution_from_verdict
 from ..results.solution import Solution
-from .arcs.reading import read_structure
-from .exploring.approximate import approximate
-from .exploring.explore import Explored, explore
-from .exploring.first_guess import check_start
-from .exploring.horizon import trimmed
-from .optimizer import Optimizer
-from .refining.refine import Candidate, Refiner, Seed
+from .exploring.diagnosis import check_start
+from .exploring.least_breach import PLAIN
+from .infeasibility.remedies import infeasible
+from .optimizer import Optimizer, TimeIsUp
+from .progress import Progress
+from .refining.phases import Setting
+from .refining.refine import refine
+from .refining.seed import Candidate
 from .refining.warm_start import seed_from
-from .transcription.meshes import zoomed
+from .search import Search
 from .transcription.scaling import scaling_from
-from .transcription.sketch import sketch
 
 DEFAULT_TOLERANCE = 2e-9
-_MOST_ZOOMS = 2
-_MOST_ARCS = 40
+DEFAULT_TIME_LIMIT = 300.0
 _MOST_WARM_SOLVES = 6
-# A sketch is rough, but an optimum that costs this much more than it, relatively, is some other, local one.
-_SUSPECT = 0.03
+# This share of the time limit, and at most so many seconds, is kept for checking the best policy.
+_RESERVE, _LONGEST_RESERVE = 0.2, 15.0
+# However short the limit, a sketch gets this long to be mended, and a policy for its error estimate.
+_GRACE_SECONDS = 1.0
 
 
 def solve(
@@ -44,12 +46,14 @@ def solve(
     *,
     guess: Solution | None = None,
     tolerance: float | None = None,
+    time_limit: float = DEFAULT_TIME_LIMIT,
     verbose: bool = False,
 ) -> Solution:
     """The optimal policy of a problem, replayed and checked.
 
     `backend` is "casadi", "gekko" or any `Backend`. `guess` is the solution of a similar problem, and saves
     time. `tolerance` is the relative error aimed at in the states and the cost; it does not change the check.
+    After `time_limit` seconds the best policy so far is the answer.
     Raises `InfeasibleError` if no policy keeps the constraints, and `SolverError` if none was found.
     """
     started = time.perf_counter()
@@ -57,7 +61,13 @@ def solve(
         raise InputError(f"tolerance must lie between 1e-11 and 1e-6; got {tolerance!r}.")
     if guess is not None and not isinstance(guess, Solution):
         raise InputError(f"guess must be the Solution of a similar problem; got {guess!r}.")
-    optimizer = Optimizer(resolve(backend), tolerance or DEFAULT_TOLERANCE, verbose)
+    if isinstance(time_limit, bool) or not isinstance(time_limit, Real) or not time_limit > 0:
+        raise InputError(f"time_limit must be a positive number of seconds; got {time_limit!r}.")
+    reserve = min(_RESERVE * time_limit, _LONGEST_RESERVE)
+    deadline = time.monotonic() + time_limit - reserve
+    optimizer = Optimizer(
+        resolve(backend), tolerance or DEFAULT_TOLERANCE, verbose, deadline, Progress(not verbose)
+    )
     system = System(compile_problem(problem))
     if not (system.controls or len(system.variable_bounds) or system.declaration.horizon.free):
         raise ModelError(
@@ -69,22 +79,59 @@ def solve(
             f"Use it, or drop it with `{name} = None`."
         )
     check_start(system)
-    with np.errstate(all="ignore"):
-        best = _at_equilibrium(optimizer, system) or (guess and _from_guess(optimizer, system, guess))
-        best = best or _from_nothing(optimizer, system)
+    search, late = Search(optimizer, system), False
+    with np.errstate(all="ignore"), closing(optimizer.progress):
+        try:
+            _find(search, guess)
+        except TimeIsUp:
+            late = True
+        optimizer.deadline = max(deadline + reserve / 2, time.monotonic() + _GRACE_SECONDS)
+        best = _answer(search, time_limit if late else None, reserve / 2)
     touches = [touch.time for touch in best.seed.structure.touches] if best.seed else []
     solution = solution_from_verdict(
         problem,
         best.verdict,
         solver=optimizer.solver,
         started=started,
-        error=best.error,
+        error=best.verdict.error,
+        cut_short=time_limit if late else None,
         touch_times=touches,
         seed=best.seed,
     )
     for text in solution.warnings:
         warn_approximate(text)
     return solution
+
+
+def _find(search: Search, guess: Solution | None) -> None:
+    optimizer, system = search.optimizer, search.system
+    if known := _at_equilibrium(optimizer, system) or (guess and _from_guess(optimizer, system, guess)):
+        search.best.offer(known)
+        return
+    search.run()
+    if search.best:
+        return
+    least = search.rivals[0]
+    if not least.infeasible:
+        search.rescue()
+    if not search.best and (least.infeasible or 0 < least.breach < PLAIN) and not optimizer.death:
+        raise infeasible(optimizer, system, least)
+
+
+def _answer(search: Search, passed_limit: float | None, seconds: float) -> Candidate:
+    if not search.best and passed_limit:
+        with suppress(TimeIsUp):
+            search.rescue()
+    if search.best:
+        return search.best.checked(max(seconds + search.optimizer.left(), _GRACE_SECONDS))
+    if passed_limit is not None:
+        raise SolverError(
+            f"The time limit of {passed_limit:g} s passed before a policy was found that keeps the "
+            "constraints. Give it longer, with time_limit= or --time-limit."
+        )
+    breach, name = search.best.nearest
+    reason = f"in the best, {name} is broken by {breach:.3g} of its size" if name else search.failure()
+    raise search.optimizer.death or SolverError(f"No policy was found that passes the replay: {reason}.")
 
 
 def _at_equilibrium(optimizer: Optimizer, system: System) -> Candidate | None:
@@ -98,76 +145,13 @@ def _at_equilibrium(optimizer: Optimizer, system: System) -> Candidate | None:
     run = replay(system, Policy([Stage(0.0, system.rest)], system.model.horizon[1]))
     verdict = judge(run, find_contacts(run, TOLERANCE))
     optimizer.solver = "none: the start is an equilibrium"
-    return Candidate(verdict, 0.0) if verdict.report.holds else None
+    return Candidate(verdict) if verdict.report.holds else None
 
 
 def _from_guess(optimizer: Optimizer, system: System, guess: Solution) -> Candidate | None:
     seed = seed_from(system, guess)
     if seed is None:
         return None
-    refiner = Refiner(optimizer, system, scaling_from(system, seed.track), seed)
-    return next((c for c in refiner.candidates(_MOST_WARM_SOLVES) if c.verdict.report.holds), None)
-
-
-def _from_nothing(optimizer: Optimizer, system: System) -> Candidate:
-    rivals, found = explore(optimizer, system), []
-    for rival in rivals:
-        try:
-            found.append(_from_sketch(optimizer, system, rival))
-        except SolverError:
-            if rival is rivals[-1] and not found:
-                raise
-    lowest = min(candidate.verdict.cost for candidate in found) + 1e-7 * rivals[0].scaling.cost
-    return min(
-        found, key=lambda candidate: (candidate.verdict.cost > lowest, not candidate.verdict.report.holds)
-    )
-
-
-def _from_sketch(optimizer: Optimizer, system: System, explored: Explored) -> Candidate:
-    """Refine ever finer sketches until one passes the check. Failing that, the best feasible policy."""
-    scaling, feasible = explored.scaling, []
-    for zooms in range(_MOST_ZOOMS + 1):
-        found = explored.sketch
-        structure = trimmed(
-            system, scaling, found.track, read_structure(system, scaling, found, literal=zooms == 1)
-        )
-        if len(structure.modes) > _MOST_ARCS + 4 * len(system.controls):
-            break
-        refiner = Refiner(optimizer, system, scaling, Seed(structure, found.track))
-        for candidate in refiner.candidates():
-            if (
-                candidate.verdict.report.holds
-                and candidate.verdict.cost <= found.cost + _SUSPECT * scaling.cost
-            ):
-                return candidate
-            feasible += [candidate] if candidate.verdict.feasible else []
-        if zooms < _MOST_ZOOMS:
-            events = [*structure.times[1:-1], *(touch.time for touch in structure.touches), *refiner.trouble]
-            edges = zoomed(found.edges, events)
-            optimizer.note(f"looking closer, on {len(edges) - 1} intervals")
-            try:
-                closer = sketch(
-                    optimizer,
-                    system,
-                    scaling,
-                    found.track,
-                    edges,
-                    degree=3,
-                    penalty=explored.penalty,
-                    thrifty=True,
-                )
-            except SolverError:
-                break
-            explored = replace(explored, sketch=closer)
-
-    meshed, floor = approximate(optimizer, system, explored)
-    feasible += [meshed] if meshed.verdict.feasible else []
-    if not feasible:
-        breach = meshed.verdict.report.conditions[0].detail
-        raise SolverError(f"No policy was found that passes the replay: in the best, {breach}.")
-    best = min(feasible, key=lambda candidate: candidate.verdict.cost)
-    return (
-        best
-        if best.verdict.report.holds
-        else replace(best, error=best.error + abs(best.verdict.cost - floor))
-    )
+    optimizer.begin("refining the guess")
+    candidates = refine(Setting(optimizer, system, scaling_from(system, seed.track)), seed, _MOST_WARM_SOLVES)
+    return next((candidate for candidate in candidates if candidate.verdict.report.holds), None)

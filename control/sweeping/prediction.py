@@ -15,7 +15,7 @@ from ..arrays import Array
 from ..checking.piecewise import Piecewise, spread
 from ..results.solution import Solution
 from ..solving.arcs.structure import Touch
-from ..solving.refining.refine import Seed
+from ..solving.refining.seed import Seed
 
 _HIGHEST_DEGREE = 4
 # The most that extrapolation may magnify the errors of the neighbours.

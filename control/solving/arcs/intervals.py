@@ -1,10 +1,11 @@
 """What a sketch shows on each interval: which controls are at a limit, and which constraints bind."""
 
+import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 
 from ...arrays import Array
-from ...checking.arcs import FREE, LOWER, UPPER, Mode, holders, runs
+from ...checking.arcs import FREE, LOWER, UPPER, Mode, acting, holders, orders_on, runs
 from ...modelling.system import HIGHEST_ORDER, System
 from ..transcription.scaling import Scaling
 from ..transcription.sketch import Sketch
@@ -14,6 +15,8 @@ from ..transcription.track import frame, level_bounds
 TOUCHING = 1e-5
 # Where its multiplier is small, a boundary arc sags by up to this much.
 SAG = 3e-3
+
+_PRESSING = 1e-6
 
 Flags = NDArray[np.bool_]
 
@@ -38,7 +41,13 @@ class Intervals:
         self.edges, self.levels, self.affine = sketch.edges, sketch.levels, system.affine
         self.heights = sketch.heights(system, scaling)
         points = sketch.track.points(system, (self.edges[1:] + self.edges[:-1]) / 2)
+        sizes = scaling.sizes(points)
         self.leverage = system.leverage(points) * scaling.levels
+        s = system.symbolic
+        pushes = s.evaluator("pushes", lambda: [ca.jacobian(s.rates[s.relevant], s.u)])(points)[0]
+        spans = np.abs(points[:, 1:][:, s.relevant]).max(axis=0)[:, None] + 1e-300
+        # The largest effect of each control on any state, beside that state's largest size.
+        self.effects = np.nan_to_num(np.abs(pushes) / spans).max(axis=1)
         highest = self.heights.max(axis=1)
         self.touching = highest > -TOUCHING
 
@@ -51,7 +60,7 @@ class Intervals:
             moved = np.flatnonzero(slopes[:, c].any(axis=0))
             if order == 0 and len(moved) == 1:
                 j, slope = moved[0], slopes[:, c, moved[0]]
-                limit = self.levels[:, j] - highest[:, c] * scaling.constraints[c] / slope
+                limit = self.levels[:, j] - highest[:, c] * sizes[:, c] / slope
                 for side in self.limits:
                     tighter = (side * slope > 0) & (side * (self.limits[side][:, j] - limit) > near[j])
                     self.limits[side][tighter, j], self.sources[side][tighter, j] = limit[tighter], c
@@ -62,6 +71,11 @@ class Intervals:
                 # It only repeats an earlier constraint.
                 self.touching[:, c] = False
 
+        # A nonlinear control that only fades towards a bound stays well clear of one that presses on it.
+        near = np.where(self.affine, near, _PRESSING * scaling.levels)
+        near = np.where(
+            self.sources[LOWER] + self.sources[UPPER] > -2, np.maximum(near, 1e-4 * scaling.levels), near
+        )
         at_lower, at_upper = (side * (limit - self.levels) <= near for side, limit in self.limits.items())
         # Where moving bounds meet, the level means nothing.
         room = np.diff(system.values(sketch.track.points(system, sketch.nodes))[3:], axis=0)[0].max(axis=1)
@@ -80,22 +94,35 @@ class Intervals:
         """The side on which a control does most to keep a constraint."""
         return UPPER if self.leverage[interval, constraint, control] < 0 else LOWER
 
-    def modes(self) -> list[Mode]:
-        """The mode of each interval, in which a side may stand for a limit that is no bound."""
+    def modes(self, blur: int = 0) -> list[Mode]:
+        """The mode of each interval, in which a side may stand for a limit that is no bound.
+
+        Beside a boundary arc, one of higher order that lasts at most `blur` intervals is just its approach.
+        """
         riding = np.zeros_like(self.touching)
-        for c, order in enumerate(self.system.orders):
-            for first, last in runs(bridged(self.touching[:, c], min(order, 2))):
+        for c, least in enumerate(self.system.orders):
+            for first, last in runs(bridged(self.touching[:, c], min(least, 2))):
+                free = (self.sides[first:last] == FREE).any(axis=0)
+                order = self.system.order_with(c, np.flatnonzero(free).tolist())
+                linear = np.any(free & self.affine & np.equal(self.system.reach[c], order))
                 # Between two nodes, a touch shows on both.
-                linear = np.any((self.sides[first:last] == FREE) & np.array(self.affine, dtype=bool))
-                long = order < HIGHEST_ORDER and last - first > order
-                riding[first:last, c] = order < 2 or (order == 2 and linear) or long
+                long = last - first > order and (order < HIGHEST_ORDER or not linear)
+                at_end = order and first == len(riding) - 1 and not linear
+                riding[first:last, c] = (order < 2 or (order == 2 and linear) or long) and not at_end
         found = []
         for sides, active, leverage in zip(self.sides.tolist(), riding, self.leverage, strict=True):
             binding = np.flatnonzero(active).tolist()
             if len(binding) > 1:
-                binding = self._independent(binding, leverage[:, np.equal(sides, FREE)])
-            held = holders(Mode(tuple(sides), tuple(binding)), leverage, self.affine)
+                binding = self._independent(Mode(tuple(sides), tuple(binding)), leverage)
+            held = holders(self.system, Mode(tuple(sides), tuple(binding)), leverage)
             found.append(Mode(tuple(sides), tuple(sorted(held))))
+        for c in range(len(self.system.orders)):
+            orders = np.array([self.system.order_with(c, m.free) if c in m.active else np.inf for m in found])
+            for first, last in runs(np.isfinite(orders) & (orders > self.system.orders[c])):
+                beside = orders[max(first - 1, 0) : last + 1].min() < orders[first:last].min()
+                outer = np.isinf(orders[max(first - 1, 0) : last + 1]).any()
+                if beside and outer and last - first <= blur:
+                    found[first:last] = [mode.without(c) for mode in found[first:last]]
         return found
 
     def spelt_out(self, mode: Mode, interval: int) -> Mode:
@@ -105,11 +132,15 @@ class Intervals:
                 mode = Mode(mode.with_side(j, FREE).sides, tuple(sorted({*mode.active, c})))
         return mode
 
-    def _independent(self, constraints: list[int], leverage: Array) -> list[int]:
-        """Controls that move two constraints alike cannot hold both. The one on the state goes first."""
+    def _independent(self, mode: Mode, leverage: Array) -> list[int]:
+        """Controls that move two constraints alike cannot hold both.
+
+        The one on the state goes first, unless its nearest controls are on their bounds and so may keep it there.
+        """
+        orders, leverage = orders_on(self.system, mode), acting(self.system, mode, leverage)[:, mode.free]
         unit = leverage / np.maximum(np.abs(leverage).max(axis=1, keepdims=True, initial=0), 1e-300)
         kept: list[int] = []
-        for c in sorted(constraints, key=lambda c: -self.system.orders[c]):
+        for c in sorted(mode.active, key=lambda c: (orders[c] > self.system.orders[c], -orders[c])):
             if unit.size and np.linalg.matrix_rank(unit[[*kept, c]], 1e-4) > len(kept):
                 kept.append(c)
         return sorted(kept)

@@ -11,7 +11,8 @@ import numpy as np
 from scipy.optimize import nnls
 
 from ...arrays import Array
-from ...checking.arcs import FREE, Mode
+from ...checking.arcs import FREE, Mode, acting, orders_on
+from ...modelling.system import System
 
 
 class Continuity(NamedTuple):
@@ -25,14 +26,24 @@ class Continuity(NamedTuple):
     loose: bool
 
 
-def continuity(
-    before: Mode, after: Mode, leverage: Array, orders: Sequence[int], affine: Sequence[bool]
-) -> Continuity | None:
+def continuity(system: System, before: Mode, after: Mode, leverage: Array) -> Continuity | None:
     """The continuity that fixes a junction, or None if a control can jump there."""
     changed = [j for j, (old, new) in enumerate(zip(before.sides, after.sides, strict=True)) if old != new]
     turning = sorted(set(before.active) ^ set(after.active))
     if any(FREE not in (before.sides[j], after.sides[j]) for j in changed):
         return None
+    affine = system.affine
+    earlier, later = orders_on(system, before), orders_on(system, after)
+    if any(earlier[c] != later[c] for c in {*before.active} & {*after.active}):
+        # The constraint keeps the nearer control continuous, so the time is left to the one that takes over.
+        smooth = [j for j in before.free if j in after.free and not affine[j]]
+        return Continuity(np.eye(len(affine))[smooth[0]], True) if smooth else None
+    orders = np.maximum(earlier, later).tolist()
+    leverage = np.where(
+        np.isin(np.arange(len(orders)), after.active)[:, None],
+        acting(system, after, leverage),
+        acting(system, before, leverage),
+    )
     # A control that enters nonlinearly has one best value at each instant, and never jumps.
     linear = [j for j in {*before.free, *after.free} if affine[j]]
     if (turning or set(linear) & set(changed)) and _can_jump(before, after, linear, leverage, orders):

@@ -10,22 +10,29 @@ from ...checking.arcs import FREE, LOWER, UPPER, Mode, holders, runs
 from ...modelling.system import System
 from ..transcription.scaling import Scaling
 from ..transcription.sketch import Sketch
+from .chains import with_whole_links
 from .intervals import SAG, TOUCHING, Intervals, bridged
 from .structure import Structure, Touch
 
 # A switch or a pulse is blurred over at most this many intervals.
 _BLUR = 2
+# Shares of a control's largest effect.
+_WEAK, _IDLE = 1e-2, 1e-8
+_ON_KNOT = 0.15
 
 
 def read_structure(system: System, scaling: Scaling, sketch: Sketch, *, literal: bool = False) -> Structure:
     """The simplest arcs that explain a sketch. A `literal` reading takes even a shallow dip to be real."""
     reader = _Reader(system, scaling, sketch, TOUCHING if literal else SAG)
+    for j in () if literal else range(len(system.controls)):
+        reader.carry_over_idle(j)
     bangs = [bang for j in range(len(system.controls)) for bang in reader.unblur(j)]
-    modes = reader.absorbed(reader.modes())
+    modes = reader.absorbed(reader.modes(_BLUR if literal else 3 * _BLUR))
     structure = reader.sharpened(modes)
     for start, end, control, side in [*bangs, *reader.at_the_ends(modes)]:
         structure = structure.at_bound(start, end, control, side)
     structure = reader.with_pulses(structure.touching(reader.touches(modes, structure)))
+    structure = with_whole_links(system, structure, sketch.track, scaling.pace)
     times = sorted({*structure.times, *sketch.edges.tolist()})
     spelt = (
         reader.spelt_out(structure.modes[structure.arc_at(time)], reader.at(time)) for time in times[:-1]
@@ -34,6 +41,13 @@ def read_structure(system: System, scaling: Scaling, sketch: Sketch, *, literal:
 
 
 class _Reader(Intervals):
+    def carry_over_idle(self, j: int) -> None:
+        """Where a control has no effect, as outside its window, nothing could fix the time of a switch."""
+        effect = self.effects[:, j] / (self.effects[:, j].max() or 1.0)
+        for first, last in runs(effect < _WEAK):
+            if effect[first:last].min() < _IDLE and last - first < len(effect):
+                self.sides[first:last, j] = self.sides[first - 1 if first else last, j]
+
     def unblur(self, j: int) -> Iterator[tuple[float, float, int, int]]:
         """Take the blurred stretches of a control out of `sides`, and yield the bangs of the same area."""
         sides = self.sides[:, j]
@@ -95,13 +109,13 @@ class _Reader(Intervals):
         """Whether a short free stretch is a real boundary arc."""
         others = np.delete(self.sides[first:last], j, axis=1)
         for c in np.flatnonzero(self.touching[first:last].any(axis=0)).tolist():
-            effects = np.abs(self.leverage[first, c])
-            if effects[j] <= 1e-9 * effects.max() or np.any(
-                (others == FREE).all(axis=0) & (np.delete(effects, j) > 0)
-            ):
+            effects = np.abs(self.leverage[first, c]) * np.less_equal(
+                self.system.reach[c], self.system.reach[c][j]
+            )
+            if not effects[j] or np.any((others == FREE).all(axis=0) & (np.delete(effects, j) > 0)):
                 continue
             neighbours = self.sides[[max(first - 1, 0), min(last, len(self.sides) - 1)], j]
-            if self.system.orders[c] < 2 or np.all(neighbours == self.helpful(first, c, j)):
+            if self.system.reach[c][j] < 2 or np.all(neighbours == self.helpful(first, c, j)):
                 return True
         return False
 
@@ -132,6 +146,8 @@ class _Reader(Intervals):
                     bound, level = self.limits[before or after][mixed, j], self.levels[inner, j]
                     if modes[inner] == modes[mixed] and level != bound:
                         share = np.clip((self.levels[mixed, j] - level) / (bound - level), 0, 0.9)
+                        # Where a table has a corner, a switch is far more likely on it than beside it.
+                        share *= share > _ON_KNOT or self.edges[k] not in self.system.model.knots
                         times[k] = self.edges[k] + step * share * (self.edges[mixed + 1] - self.edges[mixed])
         return Structure.of(modes, np.maximum.accumulate(times))
 
@@ -151,12 +167,15 @@ class _Reader(Intervals):
                         # It only fades towards its bound, as a compartment does towards zero.
                         continue
                     time = structure.end
-                elif order == 1:
+                elif order == 1 and not self._smooth(c, modes[first]):
                     # Where a control switches, a constraint of first order can be touched at a corner.
                     corner = min(structure.times[1:], key=lambda switch: abs(switch - time))
                     reach = self.edges[max(first - 1, 0)], self.edges[min(last + 1, len(modes))]
                     time = corner if reach[0] <= corner <= reach[1] else time
                 yield Touch(time, c)
+
+    def _smooth(self, c: int, mode: Mode) -> bool:
+        return self.system.order_with(c, mode.free) > 1
 
     def with_pulses(self, structure: Structure) -> Structure:
         """Add the short arcs that theory expects at the ends of a boundary arc, seen or not.
@@ -168,7 +187,7 @@ class _Reader(Intervals):
         for k, mode in enumerate(structure.modes):
             start, end = structure.times[k : k + 2]
             first = self.at(start)
-            for c, j in holders(mode, self.leverage[first], self.affine).items():
+            for c, j in holders(self.system, mode, self.leverage[first]).items():
                 helpful = self.helpful(first, c, j)
                 entered, left = (
                     0 <= n < len(structure.modes) and structure.modes[n].sides[j] == -helpful
@@ -179,14 +198,21 @@ class _Reader(Intervals):
                     result = result.changed(
                         start - width / 2, start, partial(Mode.with_side, control=j, side=FREE)
                     )
+                braked = k and structure.modes[k - 1].sides[j] == helpful and self.system.reach[c][j] == 2
+                if not self.affine[j] and braked:
+                    # The control is continuous, and on the arc it is well off its bound.
+                    result = result.changed(start, start + width / 2, partial(Mode.without, constraint=c))
                 if not (
                     self.affine[j]
-                    and self.system.orders[c] == 2
+                    and self.system.reach[c][j] == 2
                     and np.isfinite(self.limits[helpful][first, j])
                 ):
                     continue
                 if entered:
                     result = result.at_bound(start, start + width, j, helpful)
+                if k == 1 and structure.modes[0].sides[j] == helpful:
+                    # Braking can meet the constraint tangentially only if its start is free too.
+                    result = result.at_bound(0.0, 0.01 * min(width, start), j, -helpful)
                 if left:
                     result = self._last_pulse(result, structure.times[k : k + 3], c, j, helpful)
         return result

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...checking.arcs import FREE, LOWER, UPPER, Mode
+from ...checking.arcs import LOWER, Mode
 from ...modelling.system import System
 
 
@@ -99,10 +99,10 @@ class Structure:
         return f"{' '.join(arcs)} {self.end:.6g}{touches}"
 
 
-def rest_mode(system: System) -> Mode:
-    """The mode of a system that is left alone."""
-    pairs = zip(system.rest, system.declaration.controls, strict=True)
-    return Mode(tuple(LOWER if law == u.lower else UPPER if law == u.upper else FREE for law, u in pairs))
+def pinned(system: System, mode: Mode) -> list[int]:
+    """The active constraints that are kept at points rather than by their derivative; see `pins.py`."""
+    linear = any(system.affine[j] for j in mode.free)
+    return [c for c in mode.active if system.order_with(c, mode.free) > 2 and not linear]
 
 
 def has_bound(system: System, control: int, side: int) -> bool:

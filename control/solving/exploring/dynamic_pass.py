@@ -9,7 +9,8 @@ from ...checking.piecewise import Piecewise, spread
 from ...errors import SolverError
 from ...modelling.system import System
 from ..optimizer import Optimizer
-from ..transcription.collocation import COST_WEIGHT, coordinates, node_data, scaled_states
+from ..transcription.collocation import COST_WEIGHT
+from ..transcription.coordinates import coordinates, node_data, scaled_states
 from ..transcription.scaling import Scaling
 from ..transcription.sketch import PENALTY, Sketch, breach_at_start, end_bounds, penalties, sketch
 from ..transcription.track import Track, level_bounds
@@ -20,18 +21,21 @@ def first_sketch(
 ) -> Sketch:
     """The optimum on a coarse mesh."""
     if isinstance(optimizer.backend, DynamicBackend) and system.controls:
-        program = _program(system, scaling, guess, edges, optimizer.verbose)
+        program = _program(optimizer, system, scaling, guess, edges)
         try:
-            optimum = optimizer.backend.optimize_dynamic(program)
+            with optimizer.guarded():
+                optimum = optimizer.backend.optimize_dynamic(program)
         except SolverError as error:
             optimizer.note(f"the dynamic mode failed: {error}")
         else:
             optimizer.solver = optimum.solver
             return _sketch(system, scaling, program, optimum)
-    return sketch(optimizer, system, scaling, guess, edges, degree=2, thrifty=True)
+    return sketch(optimizer, system, scaling, guess, edges, degree=2, tie_break=True)
 
 
-def _program(system: System, scaling: Scaling, guess: Track, edges: Array, verbose: bool) -> DynamicProgram:
+def _program(
+    optimizer: Optimizer, system: System, scaling: Scaling, guess: Track, edges: Array
+) -> DynamicProgram:
     s, c, paths = system.symbolic, coordinates(system, scaling), len(system.orders)
     # An equality is two inequalities.
     twice = paths + np.flatnonzero(system.equalities)
@@ -72,7 +76,9 @@ def _program(system: System, scaling: Scaling, guess: Track, edges: Array, verbo
         np.array(np.broadcast_arrays(np.clip(levels, lower, upper), lower, upper)) / scaling.levels,
         np.array(constants) / np.r_[scaling.variables, scaling.pace],
         np.r_[prices, prices[twice]],
-        verbose,
+        optimizer.verbose,
+        optimizer.left(),
+        optimizer.progress.show,
     )
 
 

@@ -14,48 +14,27 @@ import casadi as ca
 import numpy as np
 
 from ...arrays import Array
-from ...checking.replay import time_scale
-from ...errors import ModelError
 from ...modelling.evaluation import Evaluator, right_hand_side
 from ...modelling.lsoda import integrate
 from ...modelling.system import HIGHEST_ORDER, System
 from ..transcription.track import Track
+from .effort import control_steps
 
 _SAMPLES = 200
 _MOST_STRETCHES = 13
+_MOST_STEPS = 10.0
 _MOST_EVALUATIONS = 150_000
 
 
 def first_variables(system: System) -> Array:
     """Each variable between its bounds, or else near zero."""
-    return _between(system.variable_bounds[:, 0], system.variable_bounds[:, 1], 0.0)
+    return between(system.variable_bounds[:, 0], system.variable_bounds[:, 1], 0.0)
 
 
-def _between(lower: Array, upper: Array, otherwise: float) -> Array:
+def between(lower: Array, upper: Array, otherwise: float) -> Array:
     with np.errstate(invalid="ignore"):
         inside = np.clip(otherwise, lower + 0.5, upper - 0.5)
         return np.asarray(np.where(np.isfinite(upper - lower), (lower + upper) / 2, inside))
-
-
-def check_start(system: System) -> None:
-    """Raise `ModelError`, naming the member, if the equations are not finite at the start."""
-    d, e = system.declaration, system.model.equations
-    members = [(m.name, m.rate) for m in d.flows + d.derivatives]
-    members += [(c.name, c.excess) for c in d.path_constraints]
-    members += [
-        (name, node[1]) for node in e.integrals for name, tree in d.formulas() if repr(node) in repr(tree)
-    ]
-    evaluate = system.symbolic.evaluator("members", lambda: [e.column(tree for _, tree in members)])
-    variables = first_variables(system)
-    point = system.points(0.0, system.initial(variables), 0, variables)
-    lower, upper = system.values(point)[3:]
-    inside = _between(lower, upper, 0.5)
-    values = evaluate.vectors(system.points(0.0, point[1 : 1 + system.size], inside, variables))[0]
-    for (name, _), value in zip(members, values, strict=True):
-        if not math.isfinite(value):
-            raise ModelError(
-                f"{d.name}.{name} is {value} at the start. Look for a division by zero, or a log or sqrt."
-            )
 
 
 def guess_tracks(
@@ -78,6 +57,12 @@ def steady_track(system: System, guess: Track, effort: float) -> Track:
         )
 
 
+def cautious_track(system: System, guess: Track, margin: float) -> Track:
+    """The feedback, but keeping this share of each bound in hand."""
+    with np.errstate(all="ignore"):
+        return _Simulation(system, guess.variables, 0.0, margin=margin).track(guess.end)
+
+
 def _fitted_variables(system: System, track: Track) -> Array:
     """A variable that bounds a state, such as a peak, starts at a size that the state really has."""
     s, variables = system.symbolic, track.variables.copy()
@@ -93,20 +78,28 @@ def _fitted_variables(system: System, track: Track) -> Array:
 
 
 class _Simulation:
-    def __init__(self, system: System, variables: Array, effort: float, steer: bool = True):
+    def __init__(
+        self, system: System, variables: Array, effort: float, steer: bool = True, margin: float = 0.0
+    ):
         self.system, self.variables = system, variables
         self.start = system.initial(variables)
-        self.pace = time_scale(system, system.points(0.0, self.start, 0, variables))
+        self.pace = system.time_scale(system.points(0.0, self.start, 0, variables))
         self.pace = min(self.pace, system.model.horizon[1] / 8)
         key = ("feedback", system.orders, system.rest)
         function, self.feedback = system.symbolic.made(key, lambda: _feedback(system))
-        self.settings = [1 / self.pace, effort, float(steer)]
+        self.settings = np.r_[1 / self.pace, 0.0, 0.0, 0.0, np.zeros(2 * len(system.controls))]
         self.point = np.r_[system.points(0.0, 0, 0, variables), self.settings]
         self.rates = right_hand_side(function, self.point)
         size = np.abs(self.start)
         smallest = np.min(size[size > 0], initial=1.0)
         self.floor = smallest * np.where(system.symbolic.positive, np.where(size > 0, 1e-20, 1e-14), 1e-8)
         self.evaluations, self.sound = 0, True
+        times = np.linspace(0, 8 * self.pace, 9)
+        states = self._run(self.start, times)
+        resting = system.points(times, states, self._controls(times, states)[0], variables)
+        steps = np.nan_to_num(control_steps(system, resting, self.pace))
+        self.settings[1:] = np.r_[effort, float(steer), margin, steps.ravel()]
+        self.point[-len(self.settings) :], self.sound = self.settings, True
 
     def track(self, horizon: float | None) -> Track:
         system = self.system
@@ -133,7 +126,9 @@ class _Simulation:
         states[0] = state
         for begin, end in pairwise(cuts):
             constants = model.constants(begin)
-            self.point[len(self.point) - 3 - len(constants) : -3] = constants
+            self.point[: -len(self.settings)][self.system.symbolic.point.numel() - len(constants) :] = (
+                constants
+            )
             inside = (begin < times) & (times <= end)
             span = np.r_[begin, times[inside], end]
             found, evaluations = integrate(
@@ -184,19 +179,22 @@ class _Simulation:
 
 
 def _feedback(system: System) -> tuple[Any, Evaluator]:
-    """The closed loop, and its controls and effort, as functions of a point and three settings."""
+    """The closed loop, and its controls and effort, as functions of a point and the settings."""
     s, e = system.symbolic, system.model.equations
-    rate, least, steer = (ca.SX.sym(name) for name in ("rate", "least", "steer"))
+    rate, least, steer, margin = (ca.SX.sym(name) for name in ("rate", "least", "steer", "margin"))
     rest = e.column(system.rest)
-    # With no bound in the way, a control may go as far as it likes; this is only its unit.
-    bounded = [(u.lower != -math.inf, u.upper != math.inf) for u in system.declaration.controls]
-    down = ca.vertcat(ca.SX(0, 1), *(s.lower[j] - rest[j] if b[0] else -rate for j, b in enumerate(bounded)))
-    up = ca.vertcat(ca.SX(0, 1), *(s.upper[j] - rest[j] if b[1] else rate for j, b in enumerate(bounded)))
-    limits = [ca.DM([1.0 if b[side] else 20.0 for b in bounded]) for side in (0, 1)]
+    # Where a step is given it stands for the bound, and the feedback may take many.
+    steps = [ca.SX.sym("step", len(system.controls)) for _ in range(2)]
+    down, up = (
+        ca.if_else(step > 0, side * step, bound - rest)
+        for side, step, bound in zip((-1, 1), steps, (s.lower, s.upper), strict=True)
+    )
+    limits = [ca.if_else(step > 0, _MOST_STEPS, 1.0) for step in steps]
     falls, rises, effort = ca.SX.zeros(rest.shape), ca.SX.zeros(rest.shape), ca.SX(0)
     for c, order in enumerate(system.orders):
         if 0 < order < HIGHEST_ORDER:
-            links = enumerate(system.chain(c))
+            level, *rest_of_chain = system.chain(c)
+            links = enumerate([level + margin * ca.fabs(s.bound_sides[c]), *rest_of_chain])
             barrier = sum(
                 math.comb(order, k) * (rate * (3 if order == 1 else 1)) ** (order - k) * link
                 for k, link in links
@@ -209,7 +207,7 @@ def _feedback(system: System) -> tuple[Any, Evaluator]:
     outward = ca.if_else(up > 0, up, down)
     controls = rest + ca.fmin(falls, limits[0]) * down + ca.fmin(rises, limits[1]) * up
     controls = ca.if_else(least > 0, rest + least * outward, controls)
-    inputs = ca.vertcat(s.point, rate, least, steer)
+    inputs = ca.vertcat(s.point, rate, least, steer, margin, *steps)
     return Evaluator(inputs, [ca.substitute(s.rates, s.u, controls)]).function, Evaluator(
         inputs, [controls, effort]
     )

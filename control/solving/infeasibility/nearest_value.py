@@ -3,32 +3,47 @@
 It is the optimum of another problem, in which the parameter has become a `Variable`, and the objective.
 """
 
+from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ...checking.replay import replay
+from ...errors import SolverError
 from ...modelling.declaration import ChoiceSpec, Declaration, HorizonSpec, ObjectiveSpec, ParameterSpec
 from ...modelling.model import Model
 from ...modelling.system import System
 from ..arcs.reading import read_structure
-from ..arcs.structure import Structure, Touch, rest_mode
+from ..arcs.structure import Structure, Touch
+from ..arcs.trimming import trimmed
 from ..exploring.first_guess import guess_tracks
-from ..exploring.horizon import lasts, trimmed
+from ..exploring.horizon import lasts
+from ..exploring.least_breach import finer
 from ..optimizer import Optimizer
-from ..refining.refine import Refiner, Seed, policy_of, track_of
+from ..refining.mesh_policy import tightened
+from ..refining.phases import Setting
+from ..refining.refine import refine
+from ..refining.seed import Seed
 from ..transcription.meshes import first_mesh
+from ..transcription.policies import policy_of, rest_mode, track_of
 from ..transcription.scaling import Scaling, scaling_from
 from ..transcription.sketch import KEPT, PENALTY, Sketch, sketch
-from .least_breach import finer
 
 _MOST_EXTENSIONS = 6
 _MOST_SOLVES = 10
-_MOST_ZOOMS = 4
 # This much of the original cost keeps the controls from running off where they no longer matter.
 _TRACE = 1e-8
 # A constraint that really limits the parameter is this near its bound. The trace alone presses far less hard.
 _PRESSED = 3e-7
+# Where the cost no longer matters, rounding can fail a condition by this much.
+_FAINT = 1e-6
+
+
+class Nearest(NamedTuple):
+    value: float
+    # Whether it comes from checked arcs, rather than from a mesh.
+    exact: bool
 
 
 def nearest_value(
@@ -38,7 +53,7 @@ def nearest_value(
     direction: int,
     least: Sketch,
     cost_scale: float,
-) -> float | None:
+) -> Nearest | None:
     """The value on the side of `direction`, if there is one. `least` is the policy of least breach."""
     assert not isinstance(parameter.value, tuple) and d.objective is not None
     value = parameter.value
@@ -74,7 +89,7 @@ def nearest_value(
         )
         if early or not d.horizon.infinite:
             exact = _on_arcs(optimizer, system, scaling, found)
-            return _on_mesh(optimizer, system, scaling, found) if exact is None else exact
+            return _on_mesh(optimizer, system, scaling, found) if exact is None else Nearest(exact, True)
         variables, horizon = found.track.variables, 2 * horizon
     return None
 
@@ -107,8 +122,10 @@ def _on_arcs(optimizer: Optimizer, system: System, scaling: Scaling, found: Sket
         )
     for hypothesis in hypotheses:
         seed = Seed(hypothesis, found.track) if d.end_constraints else _replayed(system, hypothesis, found)
-        for candidate in Refiner(optimizer, system, scaling, seed).candidates(_MOST_SOLVES):
-            if candidate.verdict.report.holds:
+        for candidate in refine(Setting(optimizer, system, scaling), seed, _MOST_SOLVES):
+            if candidate.verdict.feasible and all(
+                c.error < _FAINT for c in candidate.verdict.report.failures
+            ):
                 return float(candidate.verdict.run.policy.variables[-1])
     return None
 
@@ -124,10 +141,15 @@ def _replayed(system: System, structure: Structure, found: Sketch) -> Seed:
     return Seed(structure.touching(touches), track_of(run))
 
 
-def _on_mesh(optimizer: Optimizer, system: System, scaling: Scaling, found: Sketch) -> float | None:
-    for _ in range(_MOST_ZOOMS):
-        before, edges = found.track.variables[-1], finer(system, scaling, found)
-        found = sketch(optimizer, system, scaling, found.track, edges, degree=4, penalty=10 * PENALTY)
-        if abs(found.track.variables[-1] - before) <= 1e-6 * abs(before):
-            break
-    return float(found.track.variables[-1]) if found.slack.max() <= KEPT else None
+def _on_mesh(optimizer: Optimizer, system: System, scaling: Scaling, found: Sketch) -> Nearest:
+    """The value on a finer mesh, tightened until the replay keeps the constraints for as long as it lasts."""
+    if system.declaration.horizon.infinite:
+        system = System(
+            Model(replace(system.declaration, horizon=HorizonSpec(found.track.end, found.track.end)))
+        )
+    with suppress(SolverError):
+        for closer, *_ in tightened(
+            Setting(optimizer, system, scaling), found, finer(system, scaling, found), 10 * PENALTY
+        ):
+            found = closer if closer.slack.max() <= KEPT else found
+    return Nearest(float(found.track.variables[-1]), False)

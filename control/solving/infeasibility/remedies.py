@@ -1,59 +1,103 @@
 """Say why a problem is infeasible, and what would make it feasible."""
 
 import math
+from contextlib import suppress
+from dataclasses import replace
 
 import casadi as ca
 import numpy as np
 
-from ...errors import EpiarcError, InfeasibleError
+from ...errors import EpiarcError, InfeasibleError, SolverError
 from ...modelling import trees
 from ...modelling.declaration import ParameterSpec
+from ...modelling.model import Model
 from ...modelling.system import System
+from ..exploring.starts import Explored
 from ..optimizer import Optimizer
+from ..search import Search
 from ..transcription.sketch import Sketch
-from .nearest_value import nearest_value
+from .nearest_value import Nearest, nearest_value
 
 _MOST_PARAMETERS = 6
 _DIGITS = 6
+# On the very edge of feasibility no policy may be found. A remedy then moves away from it by these shares,
+# of which a value from a mesh skips the first two.
+_MARGINS = (0.0, 1e-4, 2e-3, 2e-2)
 
 
-def infeasible(
-    optimizer: Optimizer, system: System, least: Sketch, cost_scale: float
-) -> InfeasibleError | None:
-    """The error for a problem whose least breach is this sketch, or None if it proves feasible after all."""
-    worst = int(least.slack.argmax())
+def infeasible(optimizer: Optimizer, system: System, explored: Explored) -> InfeasibleError | SolverError:
+    """The error for a problem whose least breach is this sketch, with the remedies that the time allows."""
+    least, worst = explored.sketch, int(explored.sketch.slack.argmax())
     constraint = system.constraints[worst]
-    remedies, advice = {}, []
-    for parameter, direction in list(_levers(system, least, worst).items())[:_MOST_PARAMETERS]:
-        name = parameter.name
-        try:
-            value = nearest_value(optimizer, system.declaration, parameter, direction, least, cost_scale)
-        except EpiarcError as error:
-            optimizer.note(f"no remedy by {name}: {error}")
-            continue
-        if value is None:
-            continue
-        if math.isclose(value, system.model.value(parameter.value), rel_tol=1e-8):
-            return None
-        remedies[name] = min(max(_rounded(value, direction), parameter.lower), parameter.upper)
-        advice.append(
-            f"{name} must be at {'least' if direction > 0 else 'most'} {remedies[name]:.{_DIGITS}g}"
-        )
     rule = f"{trees.show(constraint.left)} {constraint.relation} {trees.show(constraint.right)}"
     share = float(f"{100 * least.slack[worst]:.2g}")
     message = f"No policy can keep `{constraint.name}` ({rule}): the best breaks it by about {share:g}%."
+    optimizer.progress.announce(f"no policy can keep `{constraint.name}`; looking for remedies")
+    remedies, advice, unfinished, edge = {}, [], [], False
+    pending = list(_limiting_parameters(system, least, worst).items())[:_MOST_PARAMETERS]
+    for done, (parameter, direction) in enumerate(pending):
+        unfinished.append(name := parameter.name)
+        with optimizer.within(1.5 / max(len(pending) - done, 1.5)):
+            nearest = _nearest(optimizer, system, explored, parameter, direction)
+            edge |= (
+                nearest is not None
+                and not explored.infeasible
+                and math.isclose(nearest.value, system.model.value(parameter.value), rel_tol=1e-8)
+            )
+            value = None if nearest is None else _solvable(optimizer, system, parameter, nearest, direction)
+            unfinished.pop()
+            if value is not None:
+                remedies[name] = value
+                advice.append(f"{name} must be at {'least' if direction > 0 else 'most'} {value:.{_DIGITS}g}")
+    if edge:
+        return SolverError(
+            f"The problem is on the very edge of what `{constraint.name}` ({rule}) allows, and no policy "
+            "was found that passes the replay." + "".join(f" To find one, {text}." for text in advice[:1])
+        )
     if advice:
         message += f" To make the problem feasible, {', or '.join(advice)}."
+    if unfinished:
+        message += f" The time limit ended the search for a value of {' or '.join(unfinished)} that would do."
     return InfeasibleError(message, constraint.name, remedies)
 
 
-def _levers(system: System, least: Sketch, worst: int) -> dict[ParameterSpec, int]:
+def _nearest(
+    optimizer: Optimizer, system: System, explored: Explored, parameter: ParameterSpec, direction: int
+) -> Nearest | None:
+    try:
+        return nearest_value(
+            optimizer, system.declaration, parameter, direction, explored.sketch, explored.scaling.cost
+        )
+    except EpiarcError as error:
+        optimizer.note(f"no remedy by {parameter.name}: {error}")
+        return None
+
+
+def _solvable(
+    optimizer: Optimizer, system: System, parameter: ParameterSpec, nearest: Nearest, direction: int
+) -> float | None:
+    """The nearest value at which a search has really found a feasible policy."""
+    d = system.declaration
+    for margin in _MARGINS[0 if nearest.exact else 2 :]:
+        value = _rounded(nearest.value + direction * margin * abs(nearest.value), direction)
+        value = min(max(value, parameter.lower), parameter.upper)
+        optimizer.note(f"trying {parameter.name} = {value:g}")
+        parameters = tuple(replace(p, value=value) if p is parameter else p for p in d.parameters)
+        with suppress(EpiarcError):
+            search = Search(optimizer, System(Model(replace(d, parameters=parameters))), content=True)
+            search.run()
+            if search.best:
+                return value
+    return None
+
+
+def _limiting_parameters(system: System, least: Sketch, worst: int) -> dict[ParameterSpec, int]:
     """The parameters that bound a constraint or a control, each with the direction that loosens it."""
     d, s = system.declaration, system.symbolic
     excess = ca.vertcat(s.path, s.end)
     # The constraint at fault comes first. Whatever lowers one of these loosens the problem.
     tight = ca.vertcat(excess[worst], -s.upper, s.lower, excess)
-    evaluate = s.evaluator(("levers", worst), lambda: [tight, ca.jacobian(tight, s.p)])
+    evaluate = s.evaluator(("limiting", worst), lambda: [tight, ca.jacobian(tight, s.p)])
     values, slopes = evaluate(least.track.points(system, least.track.end))
     if system.constraints[worst].relation == "==":
         slopes[0] *= np.sign(values[0, 0])
@@ -72,12 +116,12 @@ def _levers(system: System, least: Sketch, worst: int) -> dict[ParameterSpec, in
     early = [d.horizon.lower, d.horizon.upper, *(end for v in d.variables for end in (v.lower, v.upper))]
     bounding -= {name for end in early for name in trees.names(end)}
 
-    levers: dict[ParameterSpec, int] = {}
+    limiting: dict[ParameterSpec, int] = {}
     for row in slopes:
         for parameter, slope in zip(d.parameters, row, strict=False):
             if slope and parameter.name in bounding and not isinstance(parameter.value, tuple):
-                levers.setdefault(parameter, -1 if slope > 0 else 1)
-    return levers
+                limiting.setdefault(parameter, -1 if slope > 0 else 1)
+    return limiting
 
 
 def _rounded(value: float, direction: int) -> float:

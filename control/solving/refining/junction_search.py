@@ -1,8 +1,9 @@
 """Move the loose junctions to where the controls on their two sides cross."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import Self
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -10,11 +11,15 @@ from numpy.polynomial import chebyshev
 from ...arrays import Array
 from ...checking.arcs import Mode
 from ...modelling.system import System
-from ..arcs.structure import Structure
-from ..transcription.scaling import Scaling
-from .phases import Node, Solved
+from ..arcs.structure import Structure, pinned
+from .phases import Setting, Solved
 
 _MEMORY = 4
+_SLOWEST = 0.01
+# In units of the pace: the first trust region, and the steps that are short enough to be accelerated.
+_FIRST_RADIUS, _NEAR = 0.5, 0.3
+# A first step goes at most this share of the way to the next event of its kind.
+_CAUTION = 0.45
 # Junctions nearer than this, relative to the pace, are one: the phase between them would have no weight.
 _TOGETHER = 2e-6
 
@@ -36,13 +41,20 @@ class _Event:
         active = {*mode.active} - {*self.constraints} | {*like.active} & {*self.constraints}
         return Mode(sides, tuple(sorted(active))[: len(Mode(sides).free)])
 
-    def way(self, orders: Sequence[int]) -> int:
+    def way(self, system: System) -> int:
         """Which way a positive jump says to move, so that a limit which is broken holds for longer."""
+        if not self.constraints and not self.weights[self.controls[0]]:
+            return 0
         if not self.constraints:
             return -self.before.sides[self.controls[0]] - self.after.sides[self.controls[0]]
         if self.controls or len(self.constraints) > 1:
             return 0
-        return -1 if self.constraints[0] in self.before.active or orders[self.constraints[0]] % 2 == 0 else 1
+        return (
+            -1
+            if self.constraints[0] in self.before.active
+            or system.order_with(self.constraints[0], self.after.free) % 2 == 0
+            else 1
+        )
 
     def reach(self, structure: Structure) -> tuple[float, float]:
         """How far it is to the same controls' or constraints' events before and after."""
@@ -52,42 +64,43 @@ class _Event:
         return self.time - before, after - self.time
 
 
-class Crossings:
+@dataclass(frozen=True)
+class JunctionSearch:
     """Newton's method on each event within a trust region, and Anderson's for how they pull on each other."""
 
-    def __init__(self, system: System, scaling: Scaling):
-        self.orders, self.scaling = system.orders, scaling
-        self._key: object = None
-        self._history: list[tuple[Array, Array]] = []
-        self._last = self._radius = np.zeros(0)
+    key: object = None
+    # The last few times of the events, each with its Newton step.
+    history: tuple[tuple[Array, Array], ...] = ()
+    last: Array | float = 0.0
+    radius: Array | float = 0.0
 
-    def step(self, structure: Structure, nodes: Sequence[Node], solved: Solved) -> tuple[Structure, float]:
-        """The solved structure with its events moved, and the largest jump beyond the mesh's error.
+    def step(self, setting: Setting, structure: Structure, solved: Solved) -> tuple[Self, Structure, float]:
+        """The next state, the structure with its events moved, and the largest jump beyond the mesh's error.
 
         Events of different controls may part, or pass each other.
         """
-        events = sorted(
-            _events(structure, nodes, solved), key=lambda event: (event.controls, event.constraints)
-        )
+        events = sorted(_events(setting.system, structure, solved), key=lambda e: (e.controls, e.constraints))
         if not events:
-            return structure, 0.0
-        pace, key = self.scaling.pace, [(event.controls, event.constraints) for event in events]
-        if key != self._key:
-            self._key, self._history = key, []
-            self._last, self._radius = np.zeros(len(events)), np.full(len(events), 0.5 * pace)
+            return self, structure, 0.0
+        # In a stiff system the junctions move on a far slower scale than the fastest state.
+        pace = max(setting.scaling.pace, _SLOWEST * min(structure.end, np.diff(structure.times).min() * 10))
+        key = [(event.controls, event.constraints) for event in events]
+        known = self if key == self.key else type(self)(key, radius=_FIRST_RADIUS * pace)
         now = np.array([event.time for event in events])
         jumps, slopes, noise = np.transpose([_jump(solved, event) for event in events])
         steps = np.nan_to_num(-jumps / slopes, posinf=0, neginf=0)
         # Far from a crossing the slopes may point the wrong way, but the sign of the jump never does.
-        ways = np.sign(jumps) * [event.way(self.orders) for event in events]
-        steps = self._accelerated(now, np.where(ways * steps < 0, ways * self._radius, steps))
+        ways = np.sign(jumps) * [event.way(setting.system) for event in events]
+        steps = np.where(ways * steps < 0, ways * known.radius, steps)
+        near = np.all(np.abs(steps) < _NEAR * pace)
+        history = (*known.history[1 - _MEMORY :], (now, steps)) if near else ()
+        steps = _accelerated(history) if len(history) > 1 else steps
 
         before, after = np.transpose([event.reach(structure) for event in events])
-        room, insistent = np.where(steps < 0, before, after), steps * self._last > 0
-        self._radius = np.where(steps * self._last < 0, self._radius / 2, self._radius * (1 + insistent))
-        steps = self._last = np.sign(steps) * np.minimum.reduce(
-            [np.abs(steps), self._radius, np.where(insistent, 1, 0.45) * room]
-        )
+        room, insistent = np.where(steps < 0, before, after), steps * known.last > 0
+        radius = np.where(steps * known.last < 0, known.radius / 2, known.radius * (1 + insistent))
+        limits = [np.abs(steps), radius, np.where(insistent, 1, _CAUTION) * room]
+        steps = np.sign(steps) * np.minimum.reduce(limits)
         taken = [time for time in structure.times if time not in now]
         for event, time in zip(events, now + steps, strict=True):
             nearest = taken[int(np.abs(np.subtract(taken, time)).argmin())]
@@ -95,32 +108,34 @@ class Crossings:
             like = event.after if taken[-1] < event.time else event.before
             start, end = sorted([event.time, taken[-1]])
             structure = structure.changed(start, end, partial(event.extended, like=like))
-        sizes = np.array([np.abs(event.weights) @ self.scaling.levels for event in events])
+        sizes = np.array([np.abs(event.weights) @ setting.scaling.levels for event in events])
         moved = np.abs(taken[-len(events) :] - now) > 0.1 * np.abs(steps)
-        return structure, float(np.max(np.abs(jumps) * ((np.abs(jumps) > noise) & moved) / sizes))
+        jump = float(np.max(np.abs(jumps) * ((np.abs(jumps) > noise) & moved) / sizes))
+        return type(self)(key, history, steps, radius), structure, jump
 
-    def forget(self) -> None:
+    def afresh(self) -> Self:
         """The mesh has changed, and with it the function whose zero is sought."""
-        self._history, self._last = [], 0 * self._last
-
-    def _accelerated(self, now: Array, steps: Array) -> Array:
-        near = np.all(np.abs(steps) < 0.3 * self.scaling.pace)
-        self._history = [*self._history[1 - _MEMORY :], (now, steps)] if near else []
-        if len(self._history) < 2:
-            return steps
-        moves, changes = np.diff(self._history, axis=0).transpose(1, 2, 0)
-        mixed = steps - (moves + changes) @ np.linalg.lstsq(changes, steps, rcond=1e-6)[0]
-        return mixed if np.abs(mixed).max() < 10 * np.abs(steps).max() else steps
+        return replace(self, history=(), last=0.0)
 
 
-def _events(structure: Structure, nodes: Sequence[Node], solved: Solved) -> Iterator[_Event]:
-    for node, time in zip(nodes, solved.times.tolist(), strict=True):
+def _accelerated(history: Sequence[tuple[Array, Array]]) -> Array:
+    steps, (moves, changes) = history[-1][1], np.diff(history, axis=0).transpose(1, 2, 0)
+    mixed = steps - (moves + changes) @ np.linalg.lstsq(changes, steps, rcond=1e-6)[0]
+    return mixed if np.abs(mixed).max() < 10 * np.abs(steps).max() else steps
+
+
+def _events(system: System, structure: Structure, solved: Solved) -> Iterator[_Event]:
+    for node, time in zip(solved.nodes, solved.times.tolist(), strict=True):
         if node.continuity and node.continuity.loose:
             arc = structure.arc_at(time)
             before, after = structure.modes[arc - 1 : arc + 1]
             controls = tuple(np.flatnonzero(np.subtract(before.sides, after.sides)).tolist())
-            constraints = tuple(sorted({*before.active} ^ {*after.active}))
-            if constraints:
+            constraints = tuple(
+                sorted(
+                    ({*before.active} ^ {*after.active}) - {*pinned(system, before), *pinned(system, after)}
+                )
+            )
+            if constraints or not node.continuity.weights[list(controls)].any():
                 yield _Event(time, controls, constraints, before, after, node.continuity.weights)
             else:
                 yield from (

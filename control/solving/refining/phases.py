@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
+from scipy.interpolate import BSpline
 
 from ...arrays import Array
 from ...backends.program import Indices, Start, Term
@@ -15,14 +16,16 @@ from ...checking.piecewise import basis
 from ...errors import SolverError
 from ...modelling.system import System
 from ..arcs.junctions import Continuity, continuity
-from ..arcs.structure import Structure, rest_mode
+from ..arcs.structure import Structure, pinned
 from ..optimizer import Optimizer
 from ..transcription.collocation import Collocation, Grid
+from ..transcription.policies import rest_mode
 from ..transcription.scaling import Scaling
 from ..transcription.sketch import end_bounds
 from ..transcription.track import Track, frame, level_bounds
 
 DEGREE = 9
+MOST_TERMS, _SPLINE_DEGREE = 10, 6
 # The structure says which constraints are active. The others are kept only loosely, so that a wrong structure
 # has a solution too, whose breach shows what is missing.
 GUARD = 0.01
@@ -30,6 +33,14 @@ GUARD = 0.01
 _SHORTEST = 0.01
 # How many times an error on a boundary arc decays by e within one interval.
 _DAMPING = 15.0
+
+
+class Setting(NamedTuple):
+    """What stays the same while one sketch is refined."""
+
+    optimizer: Optimizer
+    system: System
+    scaling: Scaling
 
 
 @dataclass
@@ -41,6 +52,8 @@ class Node:
     knot: bool = False
     touches: list[int] = field(default_factory=list)
     continuity: Continuity | None = None
+    # Whether only pins begin or end here. They have no junction to solve for.
+    pin: bool = False
 
 
 def nodes_of(system: System, structure: Structure, guess: Track) -> list[Node]:
@@ -55,25 +68,30 @@ def nodes_of(system: System, structure: Structure, guess: Track) -> list[Node]:
     points = guess.points(system, np.array(switches))
     leverage = system.leverage(points) * frame(system, points)[1][:, None]
     for k, time in enumerate(switches):
-        if not (nodes[time].knot or nodes[time].touches):
-            before, after = structure.modes[k : k + 2]
-            nodes[time].continuity = continuity(before, after, leverage[k], system.orders, system.affine)
+        modes = structure.modes[k : k + 2]
+        before, after = (
+            Mode(m.sides, tuple(c for c in m.active if c not in pinned(system, m))) for m in modes
+        )
+        nodes[time].pin = before == after
+        if not (nodes[time].knot or nodes[time].touches or nodes[time].pin):
+            nodes[time].continuity = continuity(system, before, after, leverage[k])
     return sorted(nodes.values(), key=lambda node: node.time)
 
 
 @dataclass(frozen=True)
 class Solved:
+    nodes: Sequence[Node]
+    modes: Sequence[Mode]
     times: Array
     track: Track
     cost: float
     # The phases that shrank as far as they were allowed.
     vanishing: list[int]
+    guarded: bool
 
 
 def solve_phases(
-    optimizer: Optimizer,
-    system: System,
-    scaling: Scaling,
+    setting: Setting,
     guess: Track,
     nodes: Sequence[Node],
     modes: Sequence[Mode],
@@ -81,19 +99,22 @@ def solve_phases(
     terms: int,
     degree: int = DEGREE,
     anchor: float = 0.0,
-    bare: bool = False,
+    guarded: bool = True,
 ) -> Solved:
     """`terms` is the length of the polynomial that stands for a singular control on each phase.
 
     `anchor` is a price on the squared relative change in each phase's length. It steadies a poor start.
-    From a very good one the program may be `bare`: with no inequalities, Newton's method is quick and exact.
+    From a very good one the program need not be `guarded`: with no inequalities, Newton's method is
+    quick and exact.
     """
-    times = np.array([node.time for node in nodes])
+    (optimizer, system, scaling), times = setting, np.array([node.time for node in nodes])
     c = Collocation(system, scaling, Grid(times, meshes, degree), guess)
     b = c.builder
-    levels = _levels(c, modes, terms, bare)
+    levels = _levels(c, modes, terms, guarded)
 
-    fixed = np.array([node.knot or bool(node.continuity and node.continuity.loose) for node in nodes])
+    fixed = np.array(
+        [node.knot or node.pin or bool(node.continuity and node.continuity.loose) for node in nodes]
+    )
     lower, upper = np.where(fixed, times, -np.inf), np.where(fixed, times, np.inf)
     lower[0] = upper[0] = 0.0
     # Once the controls are at rest for good, the cut-off just follows the last event.
@@ -106,7 +127,7 @@ def solve_phases(
     if trailing:
         shortest[-1] = longest[-1] = lengths[-1]
     moving = (lower != upper)[1:] | (lower != upper)[:-1]
-    bounded = moving & ((shortest == longest) | (not bare))
+    bounded = moving & ((shortest == longest) | guarded)
     rows = b.rows(int(bounded.sum()), shortest[bounded], longest[bounded])
     b.add(rows, columns[1:][bounded], 1.0)
     b.add(rows, columns[:-1][bounded], -1.0)
@@ -120,8 +141,8 @@ def solve_phases(
     c.add_dynamics(levels, columns, boxed=False)
     c.add_finals()
     for k in range(len(system.orders)):
-        _path_constraint(c, k, nodes, modes, bare)
-    if not bare:
+        _path_constraint(c, k, nodes, modes, guarded)
+    if guarded:
         _guards(c, modes)
     for k, node in enumerate(nodes):
         if node.continuity and not node.continuity.loose:
@@ -136,10 +157,18 @@ def solve_phases(
     found = np.where(lower == upper, times, values[columns] * scaling.pace)
     found[-1] = np.clip(found[-1], lower[-1], upper[-1])
     vanishing = moving & (np.diff(values[columns]) < 1.01 * shortest) & (shortest < longest)
-    if bare and vanishing.any():
+    if not guarded and vanishing.any():
         raise SolverError("A phase vanished.")
     cost = float(values[c.cost][0] * scaling.cost)
-    return Solved(found, c.track(values, constant=False), cost, np.flatnonzero(vanishing).tolist())
+    return Solved(
+        nodes,
+        modes,
+        found,
+        c.track(values, constant=False),
+        cost,
+        np.flatnonzero(vanishing).tolist(),
+        guarded,
+    )
 
 
 @cache
@@ -148,12 +177,14 @@ def _stretch() -> Any:
     return ca.Function("stretch", [ends, length], [((ends[1] - ends[0]) / length - 1) ** 2])
 
 
-def _levels(c: Collocation, modes: Sequence[Mode], terms: int, bare: bool) -> Indices:
+def _levels(c: Collocation, modes: Sequence[Mode], terms: int, guarded: bool) -> Indices:
     """An unknown for each control at each node; at a bound it is fixed."""
     system, b, affine = c.system, c.builder, c.system.affine
     sides = np.array([mode.sides for mode in modes]).reshape(len(modes), -1)[c.phase_of]
     least, most = level_bounds(system) / c.scaling.levels
-    room = (np.inf if bare else 0.3) * np.where(np.isfinite(most - least) & (most > least), most - least, 1.0)
+    room = (0.3 if guarded else np.inf) * np.where(
+        np.isfinite(most - least) & (most > least), most - least, 1.0
+    )
     lower, upper = (
         np.where(sides == FREE, end, np.where(sides == LOWER, least, most))
         for end in (least - room, most + room)
@@ -166,7 +197,7 @@ def _levels(c: Collocation, modes: Sequence[Mode], terms: int, bare: bool) -> In
             leverage = (
                 np.abs(system.leverage(c.guess.points(system, c.inside[at]))).mean(axis=0) * c.scaling.levels
             )
-            held = holders(mode, leverage, affine).values()
+            held = holders(system, mode, leverage).values()
             singular += [(k, at, j) for j in mode.free if affine[j] and j not in held]
     for _, at, j in singular:
         lower[at, j], upper[at, j] = least[j], most[j]
@@ -176,41 +207,58 @@ def _levels(c: Collocation, modes: Sequence[Mode], terms: int, bare: bool) -> In
     # Left free at every node, a singular control would chatter.
     for k, at, j in singular:
         start, end = c.grid.times[k : k + 2]
-        series = basis(2 * (c.times[at] - start) / (end - start) - 1, min(terms, len(at) // 2))
-        rows = b.rows(len(at))
+        series = _singular_basis(((c.times[at] - start) / (end - start)).clip(0, 1), c.grid.meshes[k], terms)
+        rows, weights = b.rows(len(at)), b.variables(np.linalg.lstsq(series, guess[at, j], rcond=None)[0])
         b.add(rows, levels[at, j], -1.0)
-        b.add(rows[:, None], b.variables(np.linalg.lstsq(series, guess[at, j], rcond=None)[0]), series)
+        places = series.nonzero()
+        b.add(rows[places[0]], weights[places[1]], series[places])
     return levels
 
 
+def _singular_basis(shares: Array, mesh: Array, terms: int) -> Array:
+    """One polynomial for the whole phase or, past `MOST_TERMS`, a spline that follows the mesh."""
+    if terms <= MOST_TERMS:
+        return basis(2 * shares - 1, min(terms, len(shares) // 2))
+    degree = min(_SPLINE_DEGREE, len(shares) // 2 - len(mesh) + 1)
+    knots = np.r_[np.zeros(degree), mesh, np.ones(degree)]
+    return np.asarray(BSpline.design_matrix(shares, knots, degree).toarray())
+
+
 def _path_constraint(
-    c: Collocation, k: int, nodes: Sequence[Node], modes: Sequence[Mode], bare: bool
+    c: Collocation, k: int, nodes: Sequence[Node], modes: Sequence[Mode], guarded: bool
 ) -> None:
     order = c.system.orders[k]
-    riding = np.array([k in mode.active for mode in modes])
-    on_boundary = riding[c.phase_of]
-    c.hold(k, 1 + np.flatnonzero(on_boundary[1:]), _DAMPING)
+    pins = np.array([k in pinned(c.system, mode) for mode in modes])
+    ends = pins[c.phase_of[c.grid.degree :: c.grid.degree]]
+    edges = c.grid.degree * np.flatnonzero(np.r_[ends, False] | np.r_[False, ends])
+    c.constrain(k, 0, edges[edges > 0], -np.inf, 0.0)
+    riding = np.array([k in mode.active for mode in modes]) & ~pins
+    orders = np.array([c.system.order_with(k, mode.free) for mode in modes]) * riding - ~riding
+    for own in set(orders[riding].tolist()):
+        c.hold(k, own, 1 + np.flatnonzero(orders[c.phase_of[1:]] == own), _DAMPING)
     for index, (node, at) in enumerate(zip(nodes, c.junctions, strict=True)):
-        if index < len(modes) and riding[index] and not (index and riding[index - 1]):
+        # The links that a ride before has already brought to zero need no rows.
+        for link in range(
+            max(orders[index - 1], 0) if index else 0, orders[index] if index < len(modes) else 0
+        ):
             # At the start there is nothing to choose, unless a variable enters.
-            for link in range(order):
-                if index or c.system.chosen_at_start(k, link):
-                    c.constrain(k, link, at, 0.0, 0.0)
+            if index or c.system.chosen_at_start(k, link):
+                c.constrain(k, link, at, 0.0, 0.0, ahead=link >= order)
         if k in node.touches and (index or c.system.chosen_at_start(k, 0)):
-            c.constrain(k, 0, at, 0.0 if bare else -np.inf, 0.0)
+            c.constrain(k, 0, at, -np.inf if guarded else 0.0, 0.0)
             if 0 < index < len(modes) and not (node.switch or node.knot):
                 c.constrain(k, 1, at, 0.0, 0.0)
-                if order > 1 and not bare:
+                if order > 1 and guarded:
                     c.constrain(k, 2, at, -np.inf, 0.0)
 
 
 def _guards(c: Collocation, modes: Sequence[Mode]) -> None:
     system = c.system
-    heights = system.values(c.guess.points(system, c.times))[1] / c.scaling.constraints[: len(system.orders)]
+    heights = c.scaling.sizes.heights(c.guessed)
     # A tight guard would bend an interior control, and hide where that crosses over to the next arc.
     bendable = np.array([sum(not system.affine[j] for j in mode.free) > len(mode.active) for mode in modes])
     margins = np.where(bendable, 30 * GUARD, GUARD)[c.phase_of]
     for k, column in enumerate(heights.T):
-        guarded = np.array([k not in mode.active for mode in modes])[c.phase_of] & (column > -0.5)
-        guarded[0] = False
-        c.constrain(k, 0, np.flatnonzero(guarded), -np.inf, margins[guarded])
+        watched = np.array([k not in mode.active for mode in modes])[c.phase_of] & (column > -0.5)
+        watched[0] = False
+        c.constrain(k, 0, np.flatnonzero(watched), -np.inf, margins[watched])

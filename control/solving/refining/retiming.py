@@ -20,13 +20,14 @@ def retimed(structure: Structure, nodes: Sequence[Node], times: Array) -> Struct
 
 
 def without_vanishing(
-    structure: Structure, nodes: Sequence[Node], solved: Solved, crossed: set[float]
-) -> Structure:
+    structure: Structure, solved: Solved, crossed: frozenset[float], orders: Sequence[int]
+) -> tuple[Structure, frozenset[float]]:
     """Close each vanishing phase, or let its two ends pass each other.
 
-    `crossed` collects the knots that have been passed. Whatever comes back to one stays on it.
+    `crossed` has the knots that have been passed, and comes back with any more.
+    Whatever returns to one stays on it.
     """
-    times, last = solved.times.copy(), len(nodes) - 1
+    nodes, times, last = solved.nodes, solved.times.copy(), len(solved.nodes) - 1
     for k in solved.vanishing:
         left, right = nodes[k], nodes[k + 1]
         edge = k == 0 or k + 1 == last
@@ -41,12 +42,25 @@ def without_vanishing(
         passing = ranks[0] != ranks[1] and not (edge and max(ranks) == 3)
         mark = step * nodes[anchor].time if nodes[anchor].knot else float(step * (anchor + 0.5))
         if passing and -mark not in crossed:
-            crossed.add(mark)
+            crossed |= {mark}
             gap = min(abs(times[anchor + step] - times[anchor]) / 2, right.time - left.time)
             times[mover] = times[anchor] + step * gap
         else:
             times[mover] = times[anchor]
-    return retimed(structure, nodes, times)
+    closed = retimed(structure, nodes, times)
+    # A boundary arc that shrinks to nothing may leave a touch. If that is idle, it goes too.
+    shrunk = [
+        Touch(float(times[k]), c)
+        for k in solved.vanishing
+        for c in solved.modes[k].active
+        if orders[c] and 0 < times[k] == times[k + 1]
+    ]
+    fresh = [
+        touch
+        for touch in shrunk
+        if all(abs(touch.time - time) > 1e-3 * time for time, c in closed.touches if c == touch.constraint)
+    ]
+    return closed.touching([*closed.touches, *fresh]), crossed
 
 
 def without_slivers(structure: Structure, affine: Sequence[bool], pace: float) -> Structure:

@@ -8,12 +8,13 @@ from ...checking import piecewise
 from ...checking.arcs import FREE, LOWER, UPPER, Mode
 from ...errors import InputError
 from ...modelling.problem import declaration_of
+from ...modelling.sizes import Sizes
 from ...modelling.system import System
 from ...results.outcome import time_span
 from ...results.solution import Solution
 from ..arcs.structure import Structure, Touch, has_bound
 from ..transcription.track import Track
-from .refine import Seed
+from .seed import Seed
 
 
 def seed_from(system: System, guess: Solution) -> Seed | None:
@@ -65,6 +66,6 @@ def _rebuilt(system: System, guess: Solution, names: list[str]) -> Seed:
         for arc in guess.arcs
     ]
     points = track.points(system, np.array(guess.touch_times))
-    heights = system.values(points)[1] / system.constraint_scales(track.points(system, times))[: len(names)]
+    heights = Sizes(system, track.points(system, times)).heights(points)
     touches = [Touch(time, int(row.argmax())) for time, row in zip(guess.touch_times, heights, strict=True)]
     return Seed(Structure.of(modes, [*(arc.start for arc in guess.arcs), end], touches), track)

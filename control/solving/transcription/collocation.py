@@ -15,7 +15,7 @@ from ...checking.piecewise import Piecewise
 from ...modelling.equations import SX
 from ...modelling.evaluation import Evaluator
 from ...modelling.system import System
-from .logarithms import FADING
+from .coordinates import coordinates, node_data, scaled_states
 from .radau import radau
 from .scaling import Scaling
 from .track import Track
@@ -38,100 +38,10 @@ class Grid:
         return np.concatenate([at[:1], *parts])
 
 
-class Coordinates:
-    """The model in terms of the scaled unknowns at one node, and of the numbers that belong to that node."""
-
-    def __init__(self, system: System, kinds: tuple[int, ...]):
-        s, count = system.symbolic, len(kinds)
-        sizes = (count, s.u.numel(), s.v.numel())
-        self.y, self.w, self.v = (ca.SX.sym(name, size) for name, size in zip("ywv", sizes, strict=True))
-        self.span = ca.SX.sym("span", 2)
-        self.local = ca.vertcat(self.y, self.w, self.v, self.span)
-        position, self.pace, origin = ca.SX.sym("position"), ca.SX.sym("pace"), ca.SX.sym("origin", count)
-        units = [ca.SX.sym("unit", size) for size in sizes]
-        self.data = ca.vertcat(position, s.p, self.pace, origin, *units)
-
-        clock = self.span[0] * (1 - position) + self.span[1] * position
-        x, rates, initial = ca.SX.zeros(system.size), [], []
-        for row, k in enumerate(s.relevant):
-            if kinds[row] == 0:
-                x[k] = origin[row] + units[0][row] * self.y[row]
-                rates.append(s.rates[k] / units[0][row])
-                initial.append((s.initial[k] - origin[row]) / units[0][row])
-                continue
-            # For a state in logarithms, the origin holds its lift.
-            lift = origin[row] * ca.exp(-FADING * clock) if kinds[row] == 2 else 0
-            x[k] = ca.exp(self.y[row]) - lift
-            lifted = (s.rates[k] - FADING / self.pace * lift) * ca.exp(-self.y[row])
-            rates.append(lifted if kinds[row] == 2 else _per_head(s.rates[k], s.x[k]))
-            initial.append(ca.log(s.initial[k] + origin[row]))
-        self._symbols, self._values = (
-            ca.vertcat(s.t, s.x, s.v),
-            ca.vertcat(self.pace * clock, x, units[2] * self.v),
-        )
-        self._controls, self._levels = s.u, s.offset + s.span * units[1] * self.w
-        self.rates = self.scaled(ca.vertcat(*rates))
-        self.initial = self.scaled(ca.vertcat(*initial))
-
-    def scaled(self, expression: SX) -> SX:
-        """An expression of the system, in the unknowns."""
-        return ca.substitute(
-            ca.substitute(expression, self._controls, self._levels), self._symbols, self._values
-        )
-
-
-def _per_head(rate: SX, state: SX) -> SX:
-    """`rate / state`, cancelled where the state is a factor, so that it stays finite as that dies out."""
-
-    def cancelled(node: SX) -> SX | None:
-        if ca.is_equal(node, state):
-            return ca.SX(1)
-        if node.is_op(ca.OP_MUL):
-            left = cancelled(node.dep(0))
-            if left is not None:
-                return left * node.dep(1)
-            right = cancelled(node.dep(1))
-            return None if right is None else node.dep(0) * right
-        if node.is_op(ca.OP_DIV):
-            top = cancelled(node.dep(0))
-            return None if top is None else top / node.dep(1)
-        return None
-
-    total, pending = ca.SX(0), [(1, rate)]
-    while pending:
-        sign, node = pending.pop()
-        if node.is_op(ca.OP_ADD) or node.is_op(ca.OP_SUB):
-            pending += [(sign, node.dep(0)), (sign if node.is_op(ca.OP_ADD) else -sign, node.dep(1))]
-        elif node.is_op(ca.OP_NEG):
-            pending.append((-sign, node.dep(0)))
-        else:
-            share = cancelled(node)
-            total += sign * (node / state if share is None else share)
-    return total
-
-
-def coordinates(system: System, scaling: Scaling) -> Coordinates:
-    kinds = scaling.logarithms.kinds
-    return system.symbolic.made(("coordinates", kinds), lambda: Coordinates(system, kinds))
-
-
-def scaled_states(system: System, scaling: Scaling, states: Array, times: ArrayLike) -> Array:
-    """The relevant states, in the program's units."""
-    return (
-        scaling.logarithms.of(states[..., system.symbolic.relevant], times) - scaling.origin
-    ) / scaling.states
-
-
-def node_data(system: System, scaling: Scaling, positions: Array, when: Array) -> Array:
-    """`Coordinates.data` for some nodes. `when` picks the segment of each table."""
-    units = np.r_[
-        scaling.pace,
-        scaling.origin + scaling.logarithms.lift,
-        scaling.states,
-        scaling.levels,
-        scaling.variables,
-    ]
-    return np.column_stack([positions, system.model.constants(when), np.tile(units, (len(when), 1))])
+def within(bounds: Array, reach: float) -> Array:
+    """Lower and upper bounds, narrowed to this distance from the value between them that is nearest zero."""
+    nearest = np.clip(0.0, *bounds)
+    return np.asarray(np.clip(bounds, nearest - reach, nearest + reach))
 
 
 class Collocation:
@@ -156,11 +66,16 @@ class Collocation:
         self.inside = self.times - 1e-6 * np.r_[edges[0] - edges[1], np.repeat(np.diff(edges), grid.degree)]
         self.data = node_data(system, scaling, positions, self.inside)
         self.summed = np.isin(system.symbolic.relevant, system.symbolic.quadratures)
+        # A compartment that stays empty is fixed, and its rows, which may be all but singular, are let go.
+        self.row_room = np.where(system.always_empty[system.symbolic.relevant], np.inf, 0.0)
+        self.guessed = guess.points(system, self.times)
+        self.sizes = scaling.row_sizes(self.guessed)
 
-    def add_dynamics(self, levels: Indices, times: Indices, *, boxed: bool) -> None:
+    def add_dynamics(self, levels: Indices, times: Indices, *, boxed: bool, reach: float = np.inf) -> None:
         """Create the states and tie them by the dynamics, given the unknowns for levels and times.
 
-        If `boxed`, the states get wide bounds, which keep a poor start from straying into nonsense.
+        If `boxed`, the states get wide bounds, which keep a poor start from straying into nonsense. The
+        variables stay within `reach` times their scales.
         """
         system, scaling, b, s = self.system, self.scaling, self.builder, self.system.symbolic
         degree, summed, c = self.grid.degree, self.summed, self.coordinates
@@ -171,6 +86,8 @@ class Collocation:
             upper[:, scaling.logged] = guess[:, scaling.logged].max(axis=0) + 12
             pooled = s.positive[s.relevant] & ~scaling.logged & ~summed
             lower[:, pooled] = -(scaling.origin / scaling.states)[pooled] - 0.1
+        empty = self.row_room > 0
+        lower[1:, empty] = upper[1:, empty] = 0.0
         chosen_start = ca.depends_on(s.initial, s.v)
         if not chosen_start:
             lower[0] = upper[0] = guess[0]
@@ -181,14 +98,24 @@ class Collocation:
         self.states[:, summed] = sums[(np.arange(len(guess)) + degree - 1) // degree]
         self.levels, self.time_columns = levels, times
         self.variables = b.variables(
-            self.guess.variables / scaling.variables, *system.variable_bounds.T / scaling.variables
+            self.guess.variables / scaling.variables,
+            *within(system.variable_bounds.T / scaling.variables, reach),
         )
         spans = np.column_stack([times[self.phase_of], times[self.phase_of + 1]])
         self.columns = np.hstack([self.states, levels, np.tile(self.variables, (len(guess), 1)), spans])
 
-        count = len(self.widths)
+        self._tie_states()
+        if chosen_start:
+            self._add_term("initial", lambda: c.y - c.initial, np.array([0]), 1.0, b.rows((1, len(summed))))
+
+    def _tie_states(self) -> None:
+        b, c, degree, summed = self.builder, self.coordinates, self.grid.degree, self.summed
+        count, sums = len(self.widths), self.states[::degree, summed]
         rows = np.empty((count, degree, len(summed)), dtype=np.intp)
-        rows[..., ~summed], totals = b.rows((count, degree, np.sum(~summed))), b.rows((count, np.sum(summed)))
+        rows[..., ~summed] = b.rows(
+            (count, degree, np.sum(~summed)), -self.row_room[~summed], self.row_room[~summed]
+        )
+        totals = b.rows((count, np.sum(summed)))
         rows[..., summed] = totals[:, None]
         stencil = self.states[degree * np.arange(count)[:, None] + np.arange(degree + 1)][..., ~summed]
         b.add(rows[:, :, None, ~summed], stencil[:, None], self.scheme.derivative[..., None])
@@ -198,52 +125,67 @@ class Collocation:
         self._add_term(
             "dynamics",
             lambda: c.pace * (c.span[1] - c.span[0]) * c.rates,
-            np.arange(1, len(guess)),
+            np.arange(1, len(self.times)),
             factors.reshape(-1, len(summed)),
             rows.reshape(-1, len(summed)),
         )
-        if chosen_start:
-            self._add_term("initial", lambda: c.y - c.initial, np.array([0]), 1.0, b.rows((1, len(summed))))
 
     def constrain(
-        self, constraint: int, link: int, nodes: ArrayLike, lower: float, upper: ArrayLike
+        self,
+        constraint: int,
+        link: int,
+        nodes: ArrayLike,
+        lower: float,
+        upper: ArrayLike,
+        *,
+        ahead: bool = False,
     ) -> Indices:
-        """Bound a path constraint, or one of its time derivatives, at some nodes, relative to its scale."""
+        """Bound a path constraint, or one of its time derivatives, at some nodes, relative to its size.
+
+        With `ahead`, the controls are those of the next node.
+        """
         system, at = self.system, np.atleast_1d(np.asarray(nodes, dtype=np.intp))
         rows = self.builder.rows(len(at), lower, upper)
-        factor = self.scaling.pace**link / self.scaling.constraints[constraint]
-        key = ("link", constraint, link, system.orders[constraint])
+        factor = self.scaling.pace**link / self.sizes[at, constraint, None]
+        columns, count = self.columns[at], len(self.summed)
+        columns[:, count : count + len(system.controls)] = self.levels[at + ahead]
         self._add_term(
-            key, lambda: self.coordinates.scaled(system.chain(constraint)[link]), at, factor, rows[:, None]
+            ("link", constraint, link, system.reach),
+            lambda: self.coordinates.scaled(system.chain(constraint, link)[link]),
+            at,
+            factor,
+            rows[:, None],
+            columns,
         )
         return rows
 
-    def hold(self, constraint: int, nodes: Indices, damping: float) -> None:
+    def hold(self, constraint: int, order: int, nodes: Indices, damping: float) -> None:
         """Keep a path constraint on its bound at some nodes, by `(d/dt + k)**order g = 0`.
 
         With `k` at zero the same would hold, but an error early on a long arc would grow all along it.
         """
-        system, order = self.system, self.system.orders[constraint]
+        system = self.system
         lengths = np.repeat(np.diff(self.grid.edges()), self.grid.degree)[nodes - 1]
         rate = damping / np.maximum(lengths, 3 * self.scaling.pace)[:, None]
         links = np.arange(order + 1)
         factors = np.array([math.comb(order, link) for link in links]) * rate ** (order - links)
         rows = np.repeat(self.builder.rows(len(nodes))[:, None], order + 1, axis=1)
         self._add_term(
-            ("chain", constraint, order),
-            lambda: self.coordinates.scaled(ca.vertcat(*system.chain(constraint))),
+            ("chain", constraint, order, system.reach),
+            lambda: self.coordinates.scaled(ca.vertcat(*system.chain(constraint, order))),
             nodes,
-            factors * self.scaling.pace**order / self.scaling.constraints[constraint],
+            factors * self.scaling.pace**order / self.sizes[nodes, constraint, None],
             rows,
         )
 
-    def add_finals(self, weight: float = 1.0) -> Indices:
+    def add_finals(self, weight: float = 1.0, shifts: Array | float = 0.0) -> Indices:
         """The cost, and the end constraints, whose rows it returns."""
         system, b, s = self.system, self.builder, self.system.symbolic
         scales = np.r_[self.scaling.cost, self.scaling.constraints[len(system.orders) :]]
-        guessed = system.values(self.guess.points(system, self.times[-1]))[0]
+        guessed = system.values(self.guessed[-1])[0]
         self.cost = b.variables(np.nan_to_num(guessed, posinf=0, neginf=0) / self.scaling.cost)
-        rows = b.rows(len(scales), np.where(np.r_[True, system.equalities], 0.0, -np.inf), 0.0)
+        most = np.r_[0.0, -shifts / scales[1:]]
+        rows = b.rows(len(scales), np.where(np.r_[True, system.equalities], most, -np.inf), most)
         b.add(rows[0], self.cost, -1.0)
         b.add_cost(self.cost, weight * COST_WEIGHT)
         last = np.array([len(self.times) - 1])
@@ -276,12 +218,18 @@ class Collocation:
         rates = c.pace * (c.span[1] - c.span[0]) * c.rates
         evaluate = self.system.symbolic.made(key, lambda: Evaluator(ca.vertcat(c.local, c.data), [rates]))
         slopes = evaluate.vectors(np.hstack([values[self.columns], self.data])[1:])[0][:, self.summed]
-        slopes = slopes.reshape(len(self.widths), degree, -1) * self.widths[:, None, None]
+        slopes = slopes.reshape(len(self.widths), degree, self.summed.sum()) * self.widths[:, None, None]
         sums = np.linalg.inv(self.scheme.derivative[:, 1:]) @ slopes
-        return (sums - sums[:, -1:]).reshape(len(self.widths) * degree, -1)  # type: ignore[no-any-return]
+        return (sums - sums[:, -1:]).reshape(len(self.times) - 1, self.summed.sum())  # type: ignore[no-any-return]
 
     def _add_term(
-        self, key: Hashable, make: Callable[[], SX], nodes: Indices, factors: ArrayLike, rows: Indices
+        self,
+        key: Hashable,
+        make: Callable[[], SX],
+        nodes: Indices,
+        factors: ArrayLike,
+        rows: Indices,
+        columns: Indices | None = None,
     ) -> None:
         c = self.coordinates
 
@@ -294,4 +242,4 @@ class Collocation:
 
         made = self.system.symbolic.made(("term", key, self.scaling.logarithms.kinds), function)
         data = np.hstack([self.data[nodes], np.broadcast_to(factors, rows.shape)])
-        self.builder.add_term(Term(made, self.columns[nodes], data, rows))
+        self.builder.add_term(Term(made, self.columns[nodes] if columns is None else columns, data, rows))

@@ -1,20 +1,22 @@
 """Where to put the intervals of a mesh."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...arrays import Array
 from ...modelling.system import System
-from .collocation import scaled_states
+from .coordinates import scaled_states
 from .scaling import Scaling
 from .track import Track
 
 _FEWEST, _MOST = 50, 250
 _MOST_KNOTS = 400
 _RIPPLE = 0.06
+# In units of the pace.
+_LONGEST_STEERED = 8.0
 
 
 def first_mesh(system: System, scaling: Scaling, guess: Track) -> Array:
@@ -40,6 +42,7 @@ def first_mesh(system: System, scaling: Scaling, guess: Track) -> Array:
     # An interval may be only a little longer than its neighbour.
     lengths = (1 / density + 0.2 * np.abs(middles[:, None] - middles)).min(axis=1)
     edges = _equidistributed(times, steps / lengths, _FEWEST, _MOST)
+    edges = _with_breaks(edges, system.breaks(guess.end))
     knots = system.model.knots[system.model.knots < guess.end * (1 - 1e-9)]
     if not 0 < len(knots) <= _MOST_KNOTS:
         return edges
@@ -64,18 +67,43 @@ def subdivided(edges: Array, parts: ArrayLike) -> Array:
 
 
 def phase_mesh(
-    system: System, scaling: Scaling, guess: Track, start: float, end: float, *, held: bool
+    system: System,
+    scaling: Scaling,
+    guess: Track,
+    start: float,
+    end: float,
+    *,
+    held: bool,
+    steered: bool = False,
+    known: Sequence[float] = (),
 ) -> Array:
-    """Fractions of a phase, for polynomials of high degree. A phase `held` on a boundary has no transient."""
+    """Fractions of a phase, for polynomials of high degree. A phase `held` on a boundary has no transient.
+
+    In one that is `steered`, the optimiser could exploit long intervals. `known` edges proved useful before.
+    """
     times = np.linspace(start, end, 41)
     density = _speed(system, scaling, guess, times, logs=0.4, others=2.5)
     if not held:
         density = np.maximum(density, 1 / (2.5 * scaling.pace + 0.5 * (times[1:] - start)))
+    if steered:
+        density = np.maximum(density, min(1 / (_LONGEST_STEERED * scaling.pace), 20 / (end - start)))
     if _oscillates(system):
         density = np.maximum(density, 0.06 / scaling.pace)
-    return _equidistributed(
-        np.linspace(0, 1, len(times)), (density + 0.3 / (end - start)) * np.diff(times), 1, 60
-    )
+    masses = (density + 0.3 / (end - start)) * np.diff(times)
+    edges = _equidistributed(np.linspace(0, 1, len(times)), masses, 1, 60)
+    for breaks in (system.breaks(end), np.array(known)):
+        edges = _with_breaks(edges, (breaks[(start < breaks) & (breaks < end)] - start) / (end - start))
+    return edges
+
+
+def _with_breaks(edges: Array, breaks: Array) -> Array:
+    """With these breaks as edges too, wherever they are closer together than the mesh."""
+    if len(breaks) < 2:
+        return edges
+    gaps, widths = np.diff(breaks), np.diff(edges)[np.searchsorted(edges[1:-1], breaks)]
+    own = np.minimum(np.r_[gaps, np.inf], np.r_[np.inf, gaps])
+    apart = np.abs(breaks[:, None] - edges).min(axis=1) > 0.3 * own
+    return np.union1d(edges, breaks[(own < widths) & apart])
 
 
 def _speed(system: System, scaling: Scaling, track: Track, times: Array, logs: float, others: float) -> Array:
@@ -94,6 +122,6 @@ def _oscillates(system: System) -> bool:
 
 
 def _equidistributed(times: Array, masses: Array, fewest: int, most: int) -> Array:
-    total = np.r_[0.0, np.cumsum(masses)]
+    total = np.r_[0.0, np.cumsum(np.nan_to_num(masses, posinf=0) + 1e-12)]
     count = min(max(math.ceil(total[-1]), fewest), most)
     return np.interp(np.linspace(0, total[-1], count + 1), total, times)

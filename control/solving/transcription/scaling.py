@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...arrays import Array
-from ...checking.replay import time_scale
+from ...modelling.sizes import Sizes
 from ...modelling.system import System
 from .logarithms import Logarithms, lifts
 from .track import Track, level_bounds
@@ -15,6 +15,10 @@ from .track import Track, level_bounds
 # A compartment that spans more than this ratio solves better in logarithms.
 _WIDE = 5.0
 _LOW = 1e-4
+_LEAST_SIZE = 1e-2
+_GROWTH = 1.5
+# The weight of other tracks in a scale, and the share of that below which an optimum does not use a thing.
+_OTHERS, _UNUSED = 0.03, 1e-4
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,8 @@ class Scaling:
     states: Array
     levels: Array
     variables: Array
+    sizes: Sizes
+    # The size of each constraint where it is nearest to its bound.
     constraints: Array
     cost: float
     # The time in which the state can change much.
@@ -35,8 +41,12 @@ class Scaling:
     def logged(self) -> NDArray[np.bool_]:
         return self.logarithms.taken
 
+    def row_sizes(self, points: Array) -> Array:
+        """The sizes of the constraints along a guess, which may stray to where they all but vanish."""
+        return np.maximum(self.sizes(points), _LEAST_SIZE * self.constraints)
 
-def scaling_from(system: System, track: Track, *others: Track) -> Scaling:
+
+def scaling_from(system: System, track: Track, *others: Track, logarithms: bool = True) -> Scaling:
     """Scales from a track. The others stand in for whatever hardly moves along the first."""
     s = system.symbolic
     ranges, levels, costs, points = [], [], [], []
@@ -48,10 +58,12 @@ def scaling_from(system: System, track: Track, *others: Track) -> Scaling:
         cost = system.values(points[-1])[0][:, 0]
         cost = cost[np.isfinite(cost)]
         costs.append(np.array(np.ptp(cost) or np.abs(cost[0]) if len(cost) else 0.0))
+    # A track rounds its start, and an empty compartment must stay so.
+    points[0][0, 1 : 1 + system.size] = system.initial(track.variables)
     states = points[0][:, 1:][:, s.relevant]
 
     rates = system.rates(points[0][0])[s.relevant]
-    pace = min(time_scale(system, points[0][0]), track.end / 4)
+    pace = min(system.time_scale(points[0][0]), track.end / 4)
     with np.errstate(all="ignore"):
         wide = states.max(axis=0) > _WIDE * states.min(axis=0)
         # The logarithm of a compartment that fills from almost nothing would begin with a thin layer.
@@ -62,7 +74,8 @@ def scaling_from(system: System, track: Track, *others: Track) -> Scaling:
     lift = lifts(times, states, pace) * (system.never_empty & s.feeds)[s.relevant] * ~logged
     lows = [each[each[:, 0] > 2 * pace][:, 1:][:, s.relevant].min(axis=0, initial=np.inf) for each in points]
     lift *= (np.min(lows, axis=0) < _LOW * states.max(axis=0)) & ((states[0] == 0) | ~calm)
-    logged = logged | (lift > 0)
+    logarithms = logarithms and any(_grows(system, each, pace) for each in points)
+    logged, lift = (logged | (lift > 0)) & logarithms, lift * logarithms
 
     lower, upper = level_bounds(system)
     room = np.where(np.isfinite(upper - lower), upper - lower, 0.0)
@@ -71,20 +84,41 @@ def scaling_from(system: System, track: Track, *others: Track) -> Scaling:
         points[0][-1]
     )[0]
     costs = [np.maximum(cost, np.abs(np.nan_to_num(by_variables)) @ variables) for cost in costs]
-    sizes = _size(ranges, np.abs(states[0]))
+    sizes = _size(ranges, np.abs(states[0]), track.solved)
+    constraint_sizes = Sizes(system, points[0] if track.solved else np.concatenate(points))
     return Scaling(
         Logarithms(logged, lift, pace),
         np.where(logged, 0.0, states[0]),
         np.where(logged, 1.0, np.maximum(sizes, 1e-4 * np.abs(states[0]))),
-        _size(levels, room),
+        _size(levels, room, track.solved),
         variables,
-        system.constraint_scales(np.concatenate(points)),
-        float(_size(costs, 0.0)),
+        constraint_sizes,
+        _binding_sizes(system, constraint_sizes, points[0]),
+        float(_size(costs, 1e-100, track.solved)) if np.any(costs) else 1.0,
         pace,
     )
 
 
-def _size(sizes: list[Array], otherwise: Array | float) -> Array:
-    """The first size, unless it is tiny beside the others."""
-    size = np.maximum(sizes[0], 0.03 * np.max(sizes, axis=0))
-    return np.where(size > 1e-12, size, np.where(np.greater(otherwise, 0), otherwise, 1.0))
+def _binding_sizes(system: System, sizes: Sizes, points: Array) -> Array:
+    excess, size = sizes.measured(points)
+    nearest = np.nan_to_num(excess / size).argmax(axis=0)
+    nearest[len(system.orders) :] = -1
+    return size[nearest, np.arange(len(nearest))]  # type: ignore[no-any-return]
+
+
+def _grows(system: System, points: Array, pace: float) -> bool:
+    """Whether small numbers matter, because a compartment that drives another grows from them."""
+    s = system.symbolic
+    states = points[:, 1 : 1 + system.size][:, s.positive & s.feeds]
+    early = points[:, :1] < 2 * pace
+    least = np.minimum.accumulate(np.where((states > 0) & ~(early & (states[0] <= 0)), states, np.inf))
+    return bool(np.any(states > _GROWTH * least))
+
+
+def _size(sizes: list[Array], otherwise: Array | float, solved: bool = False) -> Array:
+    """The first size, unless it is tiny beside the others. Beside an optimum, a guess counts for less."""
+    others = _OTHERS * np.max(sizes, axis=0)
+    trusted = solved & (sizes[0] > _UNUSED * others)
+    size = np.maximum(sizes[0], np.where(trusted, np.minimum(others, 3 * sizes[0]), others))
+    unit = np.where(np.greater(otherwise, 0), otherwise, 1.0)
+    return np.where(size > 1e-12 * np.minimum(unit, 1.0), size, unit)

@@ -7,17 +7,16 @@ import numpy as np
 
 from ...arrays import Array
 from ...backends.program import Start
-from ...checking.policy import Law
 from ...modelling.system import System
-from ..arcs.structure import rest_mode
 from ..optimizer import Optimizer
-from .collocation import COST_WEIGHT, Collocation, Grid
+from .collocation import COST_WEIGHT, Collocation, Grid, within
+from .policies import rest_mode
 from .scaling import Scaling
 from .track import Track, level_bounds
 
 # The price of breaking a constraint by its whole scale, as a multiple of the cost's scale.
 PENALTY = 100.0
-_THRIFT = 3e-5
+_TIE_BREAK = 3e-5
 # A constraint that gives way by less than this, relatively, is kept.
 KEPT = 1e-6
 
@@ -42,7 +41,7 @@ class Sketch:
     def heights(self, system: System, scaling: Scaling) -> Array:
         """Each path constraint at each node, relative to its scale: shape (intervals, nodes, constraints)."""
         points = self.track.points(system, self.nodes, self.levels[:, None])
-        return system.values(points)[1] / scaling.constraints[: len(system.orders)]
+        return scaling.sizes.heights(points)
 
 
 def penalties(system: System, penalty: float) -> Array:
@@ -61,32 +60,41 @@ def sketch(
     degree: int,
     penalty: float = PENALTY,
     margins: Array | float = 0.0,
+    shifts: Array | float = 0.0,
     start: Start = Start.FAR,
-    thrifty: bool = False,
+    tie_break: bool = False,
+    transcription: type[Collocation] = Collocation,
+    reach: float = np.inf,
 ) -> Sketch:
     """Optimise on a mesh. Constraints may give way at a price, so that the program always has a solution.
 
-    `margins` tightens each path constraint, relatively; it may have a row for each interval. If `thrifty`,
-    controls rest and a free horizon ends where that makes no difference, at the price of a slight bias.
+    `margins` tightens each path constraint, relatively; it may have a row for each interval. `shifts` are
+    added to the end constraints. With `tie_break`, controls rest and a free horizon ends where that makes no
+    difference, at the price of a slight bias. All that is chosen stays within `reach` times its scale.
     """
     grid = Grid(edges[[0, -1]], [edges / edges[-1]], degree)
-    c = Collocation(system, scaling, grid, guess)
+    c = transcription(system, scaling, grid, guess)
     b, count = c.builder, len(edges) - 1
     middles = (edges[1:] + edges[:-1]) / 2
-    levels = b.variables(guess.levels(middles) / scaling.levels, *level_bounds(system) / scaling.levels)
+    levels = b.variables(
+        guess.levels(middles) / scaling.levels, *within(level_bounds(system) / scaling.levels, reach)
+    )
     earliest, latest = end_bounds(system, edges[-1])
+    latest = min(latest, reach * edges[-1])
     times = b.variables(grid.times / scaling.pace, [0, earliest / scaling.pace], [0, latest / scaling.pace])
-    if thrifty:
+    if tie_break:
         b.add_cost(
-            levels, -_THRIFT * COST_WEIGHT / count * np.multiply(rest_mode(system).sides, system.affine)
+            levels, -_TIE_BREAK * COST_WEIGHT / count * np.multiply(rest_mode(system).sides, system.affine)
         )
-        b.add_cost(times[1], _THRIFT * COST_WEIGHT * scaling.pace / edges[-1])
+        b.add_cost(times[1], _TIE_BREAK * COST_WEIGHT * scaling.pace / edges[-1])
     interval_of = np.r_[0, np.repeat(np.arange(count), degree)]
-    c.add_dynamics(levels[interval_of], times, boxed=True)
+    c.add_dynamics(levels[interval_of], times, boxed=True, reach=reach)
 
     paths = len(system.orders)
-    _, path, end, _, _ = system.values(guess.points(system, c.times))
-    broken = np.nan_to_num(np.r_[path.max(axis=0), end[-1]] / scaling.constraints)
+    _, path, end, _, _ = system.values(c.guessed)
+    broken = np.nan_to_num(
+        np.r_[(path / c.sizes[:, :paths]).max(axis=0), end[-1] / scaling.constraints[paths:]]
+    )
     prices = penalties(system, min(penalty, PENALTY))
     slack = b.variables(broken, breach_at_start(system, scaling, guess))
     b.add_cost(slack, prices)
@@ -96,7 +104,7 @@ def sketch(
         nodes = np.arange(len(c.times))[degree::degree] if _steady(system, k) else np.arange(1, len(c.times))
         nodes = np.r_[0, nodes] if system.orders[k] and system.chosen_at_start(k, 0) else nodes
         b.add(c.constrain(k, 0, nodes, -np.inf, -tightened[nodes, k]), slack[k], -1.0)
-    rows = c.add_finals(min(1.0, PENALTY / penalty))
+    rows = c.add_finals(min(1.0, PENALTY / penalty), shifts)
     b.add(rows, slack[paths:], -1.0)
     shortfall = b.variables(-broken[paths:][system.equalities], 0.0)
     b.add(rows[system.equalities], shortfall, 1.0)
@@ -111,23 +119,18 @@ def sketch(
 
 def breach_at_start(system: System, scaling: Scaling, guess: Track) -> Array:
     """The slack that each constraint needs whatever is chosen, because the start already breaks it."""
-    path = system.values(system.points(0.0, system.initial(guess.variables), 0, guess.variables))[1]
+    path = scaling.sizes.heights(system.points(0.0, system.initial(guess.variables), 0, guess.variables))
     given = [
         path[c] if order and not system.chosen_at_start(c, 0) else 0.0
         for c, order in enumerate(system.orders)
     ]
-    return np.pad(np.maximum(given, 0), (0, len(system.equalities))) / scaling.constraints
+    return np.pad(np.maximum(given, 0), (0, len(system.equalities)))
 
 
 def end_bounds(system: System, guess: float) -> tuple[float, float]:
     """The bounds on the final time of a program. An infinite horizon is cut off at the guess."""
     earliest, latest = system.model.horizon
     return (guess, guess) if np.isinf(earliest) else (max(earliest, min(1e-3 * guess, latest)), latest)
-
-
-def law_of(system: System, track: Track, control: int) -> Law:
-    """A control of a track, as a function of time."""
-    return lambda times: track.controls(system, times)[..., control]
 
 
 def _steady(system: System, constraint: int) -> bool:

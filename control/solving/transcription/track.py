@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike, NDArray
 
 from ...arrays import Array
 from ...checking.piecewise import Piecewise, basis, spread
-from ...checking.replay import time_scale
 from ...modelling.system import System
 from .logarithms import Logarithms, lifts
 
@@ -34,7 +33,7 @@ class Track:
         times, states, controls = times[keep], states[keep], controls[keep]
         offset, span = frame(system, system.points(times, states, 0, variables))
         levels = (controls - offset) / np.where(span > 0, span, 1.0)
-        values, pace = states[:, s.relevant], time_scale(system, system.points(0.0, states[0], 0, variables))
+        values, pace = states[:, s.relevant], system.time_scale(system.points(0.0, states[0], 0, variables))
         lift = lifts(times, values, pace) * ((system.never_empty & s.feeds)[s.relevant] & (values[0] == 0))
         logarithms = Logarithms(s.positive[s.relevant] & (values[0] + lift > 0), lift, pace)
         # Below this a simulation holds only noise.
@@ -42,6 +41,11 @@ class Track:
         curves = Piecewise.joining(times, logarithms.of(np.maximum(values, least), times))
         sound = not np.any((values[1:] < 1e-11 * lift)[:, lift > 0])
         return cls(curves, logarithms, Piecewise.joining(times, levels), variables, sound)
+
+    @property
+    def solved(self) -> bool:
+        """Whether it is the optimum of a program. A simulation is joined by straight lines."""
+        return len(self.curves.series[0]) > 2
 
     @property
     def end(self) -> float:

@@ -9,27 +9,31 @@ from ..transcription.meshes import subdivided, zoomed
 from ..transcription.scaling import Scaling
 from ..transcription.sketch import KEPT, Sketch, sketch
 
-_MOST_ZOOMS = 4
+_MOST_ZOOMS = 3
 # Beside this price the cost counts just enough to keep unbounded controls finite.
 _OVERRIDING = 1e6
 # A breach larger than this is not the mesh's fault.
-_PLAIN = 5e-3
+PLAIN = 2e-2
+# Nor is one that a finer mesh changes by less than this share, unless it is faint.
+_STEADY, _FAINT = 0.05, 3e-4
 _MOST_INTERVALS = 500
 
 
-def least_breach(optimizer: Optimizer, system: System, scaling: Scaling, start: Sketch) -> Sketch:
-    """The policy that breaks the constraints least, on a mesh fine enough to tell if it does at all."""
+def least_breach(
+    optimizer: Optimizer, system: System, scaling: Scaling, start: Sketch
+) -> tuple[Sketch, bool]:
+    """The policy that breaks the constraints least, and whether that breach is sure to outlast any mesh."""
     found = sketch(optimizer, system, scaling, start.track, start.edges, degree=3, penalty=_OVERRIDING)
     for _ in range(_MOST_ZOOMS):
         breach = found.slack.max()
         optimizer.note(f"the least breach is {breach:.3g} on {len(found.edges) - 1} intervals")
-        if not KEPT < breach < _PLAIN:
-            break
+        if not KEPT < breach < PLAIN:
+            return found, bool(breach > KEPT)
         edges = finer(system, scaling, found)
         found = sketch(optimizer, system, scaling, found.track, edges, degree=4, penalty=_OVERRIDING)
-        if abs(found.slack.max() - breach) < 0.05 * breach:
-            break
-    return found
+        if abs(found.slack.max() - breach) < _STEADY * breach:
+            return found, bool(breach > _FAINT)
+    return found, False
 
 
 def finer(system: System, scaling: Scaling, found: Sketch) -> Array:

@@ -1,0 +1,107 @@
+"""How much lower other values of the controls would make the Hamiltonian, instant by instant."""
+
+from itertools import product
+from typing import NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from ..arrays import Array
+from ..modelling.evaluation import Evaluator
+from ..modelling.system import System
+from .replay import Replay
+
+# The Hamiltonian says nothing about pushing a linear control far past its size, since the states then move.
+_REACH = 4.0
+# In a wide range, a nonlinear control gets a second grid within that reach, and these multiples of its size.
+_LADDER = 4.0 ** np.arange(2, 6)
+_GRID = np.linspace(0, 1, 33)
+_NEWTON_STEPS = 4
+_MOST_CORNERS = 32
+
+
+class Lowest(NamedTuple):
+    """At each node: the fall in the Hamiltonian, which may be infinite, and the controls that bring it."""
+
+    gains: Array
+    controls: Array
+
+
+def control_sizes(run: Replay) -> Array:
+    """The largest value of each control or, for one that stays at zero, its range."""
+    lower, upper = run.system.values(run.points)[3:]
+    room, largest = (upper - lower).max(axis=(0, 1)), np.abs(run.controls).max(axis=(0, 1))
+    return np.where(largest > 0, largest, np.where((room > 0) & (room < np.inf), room, 1.0))
+
+
+def control_ranges(run: Replay) -> tuple[Array, Array]:
+    """The lowest and highest value that is tried for each control at each node."""
+    lower, upper = run.system.values(run.points)[3:]
+    reach = control_sizes(run) * np.where(run.system.affine, _REACH, _LADDER[-1])
+    ends = (
+        np.where(np.isfinite(bound) & np.logical_not(run.system.affine), bound, run.controls + side * reach)
+        for side, bound in ((-1, lower), (1, upper))
+    )
+    least, most = (np.clip(end, lower, upper) for end in ends)
+    return least, most
+
+
+def lowest_hamiltonian(run: Replay, weights: Array, *, within_limits: bool = False) -> Lowest:
+    """Search the whole range of each control in turn, and the corners if the controls act on each other.
+
+    `weights` are the costates and then the multipliers of the path constraints. A search `within_limits`
+    leaves out values that would break a constraint on the controls.
+    """
+    system, (least, most), sizes = run.system, control_ranges(run), control_sizes(run)
+    columns = slice(1 + system.size, 1 + system.size + len(system.controls))
+    evaluate, inputs = _hamiltonian(system), np.concatenate([run.points, weights], axis=-1)
+    own, path = evaluate.vectors(inputs)[:2]
+    mixed = np.equal(system.orders, 0) & within_limits
+    best, lowest = run.controls.copy(), own[..., 0].copy()
+
+    def attempt(controls: Array) -> None:
+        inputs[..., columns] = controls
+        value, excess = evaluate.vectors(inputs)[:2]
+        better = (value[..., 0] < lowest) & np.all((excess <= np.maximum(path, 0))[..., mixed], axis=-1)
+        best[better], lowest[better] = controls[better], value[better, 0]
+
+    def move(j: int, values: Array) -> None:
+        controls = best.copy()
+        controls[..., j] = np.clip(values, least[..., j], most[..., j])
+        attempt(controls)
+
+    count = len(system.controls)
+    for sweep in range(1 + system.coupled):
+        if sweep and 2**count <= _MOST_CORNERS:
+            for corner in product((False, True), repeat=count):
+                attempt(np.where(corner, most, least))
+        for j in range(count):
+            for share in (0.0, 1.0) if system.affine[j] else _GRID:
+                move(j, least[..., j] * (1 - share) + most[..., j] * share)
+            wide = np.max(most[..., j] - least[..., j]) > 2 * _REACH * sizes[j]
+            steps = np.r_[-_LADDER, _LADDER, _REACH * (2 * _GRID - 1)] if wide else ()
+            for step in () if system.affine[j] else steps:
+                move(j, run.controls[..., j] + step * sizes[j])
+            for _ in range(0 if system.affine[j] else _NEWTON_STEPS):
+                inputs[..., columns] = best
+                slope, curvature = (array[..., j] for array in evaluate.vectors(inputs)[2:])
+                move(j, best[..., j] - np.where(curvature > 0, slope / curvature, 0.0))
+    lower, upper = system.values(run.points)[3:]
+    escaping = (best == least) & np.isinf(lower) | (best == most) & np.isinf(upper)
+    endless = (escaping & np.logical_not(system.affine)).any(axis=-1) & (not mixed.any())
+    gains = own[..., 0] - lowest
+    # Where a control has next to no effect, rounding alone decides which way it would go.
+    return Lowest(np.where(endless & (gains > _LADDER[-1] * 1e-6 * np.abs(own).max()), np.inf, gains), best)
+
+
+def _hamiltonian(system: System) -> Evaluator:
+    s = system.symbolic
+
+    def make() -> Evaluator:
+        terms = ca.vertcat(s.rates[s.relevant], s.path)
+        weights = ca.SX.sym("weights", terms.numel())
+        value = ca.dot(weights, terms)
+        curvature, slope = ca.hessian(value, s.u)
+        return Evaluator(ca.vertcat(s.point, weights), [value, s.path, slope, ca.diag(curvature)])
+
+    return s.made("hamiltonian", make)

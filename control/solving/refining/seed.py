@@ -1,0 +1,103 @@
+"""Where refining starts, and the ways to solve its program from there."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Array
+from ...checking.verdict import Verdict
+from ...errors import SolverError
+from ..arcs.structure import Structure, pinned
+from ..transcription.collocation import Grid
+from ..transcription.meshes import phase_mesh
+from ..transcription.track import Track
+from . import pins, retiming
+from .phases import DEGREE, Setting, Solved, nodes_of, solve_phases
+
+_ANCHORS = (1.0, 1e-2, 1e-4, 1e-5, 1e-6)
+
+
+@dataclass(frozen=True)
+class Seed:
+    """`meshes` are kept for as long as the phases stay the same, and `edges` outlast them."""
+
+    structure: Structure
+    track: Track
+    meshes: tuple[Array, ...] = ()
+    # The length of the polynomial that stands for a singular control.
+    terms: int = 4
+    # The pins, and the edges of the intervals that had to be split.
+    edges: tuple[float, ...] = ()
+
+
+class Candidate(NamedTuple):
+    """A checked policy, and the seed that gives it again if it came from arcs."""
+
+    verdict: Verdict
+    seed: Seed | None = None
+
+
+def solve_seed(setting: Setting, seed: Seed, *, near: bool) -> tuple[Seed, Solved]:
+    """If the optimiser loses its way, lead it in steps, with the phases anchored ever more lightly."""
+    for guarded in (False, True) if near else (True,):
+        try:
+            return _solved(setting, seed, guarded=guarded)
+        except SolverError as error:
+            setting.optimizer.note(str(error))
+    for anchor in _ANCHORS:
+        seed, solved = _solved(setting, seed, anchor=anchor)
+        if solved.vanishing:
+            return seed, solved
+        seed = replace(
+            seed, structure=retiming.retimed(seed.structure, solved.nodes, solved.times), track=solved.track
+        )
+    try:
+        return _solved(setting, seed)
+    except SolverError:
+        # In a valley this flat, the anchored optimum is about as good as any.
+        return _solved(setting, seed, anchor=_ANCHORS[-1])
+
+
+def _solved(
+    setting: Setting, seed: Seed, *, anchor: float = 0.0, guarded: bool = True
+) -> tuple[Seed, Solved]:
+    system, structure, track = setting.system, seed.structure, seed.track
+    nodes = nodes_of(system, structure, track)
+    times = [node.time for node in nodes]
+    if not np.all(np.diff(times) > 0):
+        raise SolverError("a phase has no length.")
+    modes, meshes = [structure.modes[structure.arc_at(time)] for time in times[:-1]], seed.meshes
+    if len(meshes) != len(modes):
+        meshes = tuple(
+            pins.mesh(setting, seed.edges, start, end)
+            if pinned(system, mode)
+            else phase_mesh(
+                system,
+                setting.scaling,
+                track,
+                start,
+                end,
+                held=bool(mode.active),
+                steered=len(mode.free) > len(mode.active),
+                known=seed.edges,
+            )
+            for mode, start, end in zip(modes, times, times[1:], strict=False)
+        )
+    counts = [len(mesh) - 1 for mesh in meshes]
+    setting.optimizer.note(f"refining {structure.describe()} on {sum(counts)} intervals")
+    if track.levels.series.shape[1] == 1:
+        held = np.repeat([bool(mode.active) for mode in modes], counts)
+        track = track.smoothed(Grid(np.array(times), meshes, 1).edges(), held)
+    solved = solve_phases(
+        setting,
+        track,
+        nodes,
+        modes,
+        meshes,
+        seed.terms,
+        pins.DEGREE if any(pinned(system, mode) for mode in modes) else DEGREE,
+        anchor=anchor,
+        guarded=guarded,
+    )
+    return replace(seed, meshes=meshes), solved

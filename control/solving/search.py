@@ -1,0 +1,180 @@
+"""From a system to its best policy: a sketch on a mesh, never given up, and arcs that improve on it."""
+
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..checking.contacts import find_contacts
+from ..checking.gap import Bound
+from ..checking.replay import replay
+from ..checking.verdict import TOLERANCE, judge
+from ..errors import SolverError
+from ..modelling.convexifying import concave_controls, convexified
+from ..modelling.model import Model
+from ..modelling.system import System
+from .arcs.reading import read_structure
+from .arcs.trimming import trimmed, until_faded
+from .exploring.diagnosis import invalid_member
+from .exploring.explore import explore
+from .exploring.first_guess import cautious_track, steady_track
+from .exploring.starts import Explored
+from .incumbent import Incumbent
+from .optimizer import Optimizer
+from .refining.fast_switching import switching
+from .refining.mesh_policy import blends, finer_mesh, tightened
+from .refining.phases import Setting
+from .refining.refine import refine
+from .refining.seed import Candidate, Seed
+from .transcription.meshes import subdivided, zoomed
+from .transcription.tails import FAINT
+
+_MOST_ARCS = 40
+# The share of the time left that one reading of the arcs may take.
+_ARCS_SHARE = 0.3
+_SWITCHING_SHARE = 0.7
+# The discount factor up to which a first reading trusts a sketch.
+_SAFELY_READ = 0.03
+# A sketch can cheat between its nodes, but an optimum that costs this much more may be some other, local one.
+_SUSPECT = 2e-3
+# The relative error estimate to which an approximate answer is brought.
+_WANTED = 8e-5
+# So many sketches in all, of which so many look closer at the junctions whatever the gap.
+_MOST_SKETCHES, _ZOOMS = 5, 2
+# Two finer meshes must leave less than this share of the gap, or no more are tried.
+_PROGRESS = 0.4
+_MOST_READINGS, _BETTER = 3, 1e-4
+# The share of each bound that the feedback of last resort keeps in hand.
+_CAUTION = 0.02
+
+
+@dataclass
+class Search:
+    optimizer: Optimizer
+    system: System
+    best: Incumbent = field(default_factory=Incumbent)
+    # The optima on a mesh, the best first.
+    rivals: list[Explored] = field(default_factory=list)
+    # If any feasible policy will do.
+    content: bool = False
+    # For the rival at hand, the shapes of arcs that were tried, and the cost of the sketch if that failed.
+    tried: dict[object, float] = field(default_factory=dict)
+
+    def run(self) -> None:
+        """Leave the best policy in `best`. That is empty if none keeps the constraints."""
+        if concave := concave_controls(self.system):
+            self._by_switching(concave)
+        if self.best:
+            return
+        explore(self.optimizer, self.system, self.rivals)
+        for rank, rival in enumerate(self.rivals):
+            if not rival.infeasible and not (self.content and self.best):
+                self.tried.clear()
+                self.rivals[rank] = self._improved(rival)
+
+    def rescue(self) -> None:
+        """Mend a sketch with no optimiser, if that or the time gave out before any policy passed."""
+        for rival in self.rivals[:1]:
+            track = rival.sketch.track
+            for other in (
+                cautious_track(self.system, track, _CAUTION),
+                steady_track(self.system, track, 1.0),
+            ):
+                any(map(self.best.offer, blends(self._setting(rival), rival.sketch, other)))
+
+    def failure(self) -> str:
+        """Why no sketch could be replayed."""
+        tracks = [rival.sketch.track for rival in self.rivals]
+        return (
+            invalid_member(self.system, tracks).rstrip(".") or "the equations cannot be integrated under any"
+        )
+
+    def _by_switching(self, concave: list[int]) -> None:
+        """Solve the convexified problem. Where its controls leave their bounds, switch between them."""
+        convex = Search(self.optimizer, System(Model(convexified(self.system.declaration, concave))))
+        with suppress(SolverError), self.optimizer.within(_SWITCHING_SHARE):
+            convex.run()
+            if not convex.best:
+                return
+            run = replay(self.system, convex.best.policy, tick=self.optimizer.tick)
+            verdict = judge(run, find_contacts(run, TOLERANCE))
+            self.best.offer(Candidate(verdict))
+            if not verdict.report.holds:
+                self.optimizer.begin("switching between the bounds")
+                rival = convex.rivals[0]
+                any(
+                    map(
+                        self.best.offer,
+                        switching(convex._setting(rival), rival.sketch, rival.penalty, self.system, concave),
+                    )
+                )
+
+    def _improved(self, rival: Explored) -> Explored:
+        """Try the arcs of ever finer sketches, until they pass the check or the gap is small."""
+        margin, errors = _SUSPECT * rival.scaling.cost, [np.inf, np.inf]
+        for step in range(most := _ZOOMS if self.content else _MOST_SKETCHES):
+            found = rival.sketch
+            events = self._try_arcs(rival, literal=step == 1)
+            confirmed = self.best.optimal and (step or self.best.cost < found.cost + margin)
+            beaten = rival is not self.rivals[0] and not step and self.best.cost < found.cost - margin
+            if confirmed or beaten or (self.content and self.best) or step + 1 == most:
+                break
+            edges = found.edges
+            if step and self.best and (bound := self._bound()):
+                errors.append(bound.gap.error / (_WANTED * bound.gap.cost_size))
+                if 1 < errors[-1] < _PROGRESS * errors[-3]:
+                    edges = finer_mesh(edges, bound, 2 * errors[-1])
+            if len(edges) == len(found.edges) and (step < _ZOOMS or not self.best):
+                edges = zoomed(edges, events) if events else subdivided(edges, 2)
+            if len(edges) == len(found.edges):
+                break
+            rival = self._on_mesh(rival, edges)
+            if rival.sketch is found or (self.best.optimal and self.best.cost <= rival.sketch.cost):
+                break
+        return rival
+
+    def _try_arcs(self, rival: Explored, *, literal: bool) -> list[float]:
+        """Offer what the arcs of a sketch lead to. Returns the times at which a finer one should look."""
+        system, found = self.system, rival.sketch
+        structure = read_structure(system, rival.scaling, found, literal=literal)
+        structure, track = until_faded(system, structure, found.track, FAINT if literal else _SAFELY_READ)
+        if track is found.track:
+            structure = trimmed(system, rival.scaling, track, structure)
+        events = [*structure.times[1:-1], *(touch.time for touch in structure.touches)]
+        shape = structure.modes, tuple(structure.arc_at(touch.time) for touch in structure.touches)
+        # The same arcs deserve another try only if they could not be solved, and the sketch is much better.
+        known = self.tried.get(shape, np.inf) < found.cost + _BETTER * rival.scaling.cost
+        late = len(self.tried) >= _MOST_READINGS
+        if known or late or len(structure.modes) > _MOST_ARCS + 4 * len(system.controls):
+            return events
+        self.optimizer.begin(f"refining {len(structure.modes)} arcs")
+        self.tried[shape] = found.cost
+        with self.optimizer.within(_ARCS_SHARE):
+            for candidate in refine(self._setting(rival), Seed(structure, track)):
+                self.tried[shape] = -np.inf
+                if self.best.offer(candidate) and self.content:
+                    break
+                events += [fault.worst for fault in candidate.verdict.faults]
+                events += [peak.time for peak in candidate.verdict.contacts.peaks]
+        return events
+
+    def _on_mesh(self, rival: Explored, edges: Array) -> Explored:
+        """The sketch on these edges. It is also tightened until its replay is feasible."""
+        self.optimizer.begin(f"solving on {len(edges) - 1} intervals")
+        closer, settled = rival.sketch, False
+        try:
+            for found, replayed, fine in tightened(self._setting(rival), closer, edges, rival.penalty):
+                closer, settled = closer if settled else found, settled or fine
+                if self.best.offer(replayed) or (fine and found.cost > self.best.cost):
+                    break
+        except SolverError as error:
+            self.optimizer.note(str(error))
+        return replace(rival, sketch=closer)
+
+    def _bound(self) -> Bound | None:
+        self.optimizer.begin("estimating the error")
+        return self.best.bound(self.optimizer.left())
+
+    def _setting(self, rival: Explored) -> Setting:
+        return Setting(self.optimizer, self.system, rival.scaling)
