@@ -28,6 +28,7 @@ from .refining.phases import Setting
 from .refining.refine import refine
 from .refining.seed import Candidate, Seed
 from .transcription.meshes import subdivided, zoomed
+from .transcription.sketch import PENALTY
 from .transcription.tails import FAINT
 
 _MOST_ARCS = 40
@@ -112,7 +113,9 @@ class Search:
 
     def _improved(self, rival: Explored) -> Explored:
         """Try the arcs of ever finer sketches, until they pass the check or the gap is small."""
-        margin, errors = _SUSPECT * rival.scaling.cost, [np.inf, np.inf]
+        # Where a constraint is very dear, a sketch gains too much between its nodes to be compared with.
+        margin = _SUSPECT * rival.scaling.cost if rival.penalty == PENALTY else np.inf
+        errors = [np.inf, np.inf]
         for step in range(most := _ZOOMS if self.content else _MOST_SKETCHES):
             found = rival.sketch
             events = self._try_arcs(rival, literal=step == 1)

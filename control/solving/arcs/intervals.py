@@ -39,7 +39,7 @@ class Intervals:
     def __init__(self, system: System, scaling: Scaling, sketch: Sketch, sag: float = SAG):
         self.system, self.scaling, self.sketch = system, scaling, sketch
         self.edges, self.levels, self.affine = sketch.edges, sketch.levels, system.affine
-        self.heights = sketch.heights(system, scaling)
+        self.heights = sketch.heights(system, scaling) - sketch.slack[: len(system.orders)]
         points = sketch.track.points(system, (self.edges[1:] + self.edges[:-1]) / 2)
         sizes = scaling.sizes(points)
         self.leverage = system.leverage(points) * scaling.levels
@@ -135,7 +135,7 @@ class Intervals:
     def _independent(self, mode: Mode, leverage: Array) -> list[int]:
         """Controls that move two constraints alike cannot hold both.
 
-        The one on the state goes first, unless its nearest controls are on their bounds and so may keep it there.
+        The one on the state goes first, unless its nearest controls are on their bounds.
         """
         orders, leverage = orders_on(self.system, mode), acting(self.system, mode, leverage)[:, mode.free]
         unit = leverage / np.maximum(np.abs(leverage).max(axis=1, keepdims=True, initial=0), 1e-300)

@@ -7,9 +7,10 @@ import numpy as np
 from ...errors import ModelError, SolverError
 from ...modelling.system import System
 from ..optimizer import Optimizer
+from ..transcription.meshes import first_mesh
 from ..transcription.sketch import KEPT, PENALTY, sketch
 from ..transcription.tails import FAINT, NEGLIGIBLE, fading_time
-from .first_guess import guess_tracks
+from .first_guess import guess_tracks, steady_track
 from .horizon import lasts
 from .least_breach import least_breach
 from .starts import Explored, add_sketches
@@ -17,6 +18,8 @@ from .starts import Explored, add_sketches
 _MOST_EXTENSIONS = 5
 # Sketches whose costs differ by less than this, relatively, cannot be ranked until they are refined.
 _CLOSE = 0.02
+# A sketch that gives way by less than this is near the edge of feasibility.
+_NEAR = 0.05
 
 
 def explore(optimizer: Optimizer, system: System, found: list[Explored]) -> None:
@@ -66,12 +69,17 @@ def _sketch_until(
 def _made_feasible(optimizer: Optimizer, system: System, rivals: list[Explored]) -> Explored:
     """Find out whether the constraints gave way because they must, or only because that was cheap."""
     optimizer.begin("looking for a policy that keeps the constraints")
-    tried = []
-    for rival in rivals:
+    starts, tried = [(rival.scaling, rival.sketch.track, rival.sketch.edges) for rival in rivals], []
+    near, scaling = rivals[0].breach < _NEAR, rivals[0].scaling
+    # Near the edge a sketch locks on to its mesh, and cannot slide to where the constraints hold.
+    if near or not system.declaration.horizon.infinite:
+        hardest = steady_track(system, rivals[0].sketch.track, 1.0)
+        starts.insert(0 if near else len(starts), (scaling, hardest, first_mesh(system, scaling, hardest)))
+    for scaling, track, edges in starts:
         with suppress(SolverError):
-            found, certain = least_breach(optimizer, system, rival.scaling, rival.sketch)
-            tried.append(Explored(found, rival.scaling, infeasible=certain))
-            if not certain:
+            found, certain = least_breach(optimizer, system, scaling, track, edges)
+            tried.append(Explored(found, scaling, infeasible=certain))
+            if not tried[-1].breach:
                 break
     if not tried:
         # That proves nothing, so the search goes on from the nearest.
@@ -81,7 +89,13 @@ def _made_feasible(optimizer: Optimizer, system: System, rivals: list[Explored])
     for penalty in () if least.infeasible else (30 * PENALTY, 3000 * PENALTY):
         with suppress(SolverError):
             found = sketch(
-                optimizer, system, least.scaling, found.track, found.edges, degree=3, penalty=penalty
+                optimizer,
+                system,
+                least.scaling,
+                found.track,
+                found.edges,
+                degree=found.nodes.shape[1],
+                penalty=penalty,
             )
             if found.slack.max() <= least.breach + KEPT:
                 return Explored(found, least.scaling, penalty)

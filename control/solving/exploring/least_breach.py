@@ -8,8 +8,11 @@ from ..optimizer import Optimizer
 from ..transcription.meshes import subdivided, zoomed
 from ..transcription.scaling import Scaling
 from ..transcription.sketch import KEPT, Sketch, sketch
+from ..transcription.track import Track
 
-_MOST_ZOOMS = 3
+_MOST_ZOOMS = 2
+# The nodes inside an interval are far less accurate than its edges, and can break a constraint by themselves.
+_FINE_DEGREE = 5
 # Beside this price the cost counts just enough to keep unbounded controls finite.
 _OVERRIDING = 1e6
 # A breach larger than this is not the mesh's fault.
@@ -20,17 +23,19 @@ _MOST_INTERVALS = 500
 
 
 def least_breach(
-    optimizer: Optimizer, system: System, scaling: Scaling, start: Sketch
+    optimizer: Optimizer, system: System, scaling: Scaling, track: Track, edges: Array
 ) -> tuple[Sketch, bool]:
     """The policy that breaks the constraints least, and whether that breach is sure to outlast any mesh."""
-    found = sketch(optimizer, system, scaling, start.track, start.edges, degree=3, penalty=_OVERRIDING)
+    found = sketch(optimizer, system, scaling, track, edges, degree=3, penalty=_OVERRIDING)
     for _ in range(_MOST_ZOOMS):
         breach = found.slack.max()
         optimizer.note(f"the least breach is {breach:.3g} on {len(found.edges) - 1} intervals")
         if not KEPT < breach < PLAIN:
             return found, bool(breach > KEPT)
         edges = finer(system, scaling, found)
-        found = sketch(optimizer, system, scaling, found.track, edges, degree=4, penalty=_OVERRIDING)
+        found = sketch(
+            optimizer, system, scaling, found.track, edges, degree=_FINE_DEGREE, penalty=_OVERRIDING
+        )
         if abs(found.slack.max() - breach) < _STEADY * breach:
             return found, bool(breach > _FAINT)
     return found, False

@@ -55,6 +55,7 @@ def tightened(
     optimizer, system, scaling = setting
     margins, shifts = np.zeros((len(edges) - 1, len(system.orders))), np.zeros(len(system.equalities))
     degree, starts = max(_DEGREE, found.nodes.shape[1]), [Start.OWN, Start.FAR]
+    slack = np.inf
     for _ in range(_MOST_TIGHTENINGS):
         options = {"degree": degree, "penalty": penalty, "margins": margins, "shifts": shifts}
         for start in starts:
@@ -79,11 +80,14 @@ def tightened(
             penalty = _HIGHEST_PENALTY
             continue
         if found.slack.max(initial=0.0) > KEPT:
-            edges = finer(system, scaling, found)
+            # A finer mesh that gives way as much shows that the constraints cannot be drawn in.
+            if found.slack.max() > slack / 2:
+                return
+            slack, edges = found.slack.max(), finer(system, scaling, found)
         elif coarse:
             rough = roughness(setting, found.track)[0]
             parts = 1 + (rough > _ROUGH * rough.max()) * (1 + (degree > _DEGREE))
-            edges, degree = subdivided(edges, parts), _DEGREE + 2
+            edges, degree = subdivided(edges, parts), max(degree, _DEGREE + 2)
         if len(edges) != len(margins) + 1:
             if len(edges) > _MOST_INTERVALS:
                 return

@@ -20,6 +20,7 @@ from ...errors import SolverError
 from ..arcs import chains
 from ..arcs.repair import mend_breach, mend_flat, mend_signs
 from ..exploring.horizon import settling_time
+from ..transcription.meshes import subdivided
 from ..transcription.policies import policy_of
 from ..transcription.track import level_bounds
 from . import pins, retiming
@@ -66,12 +67,16 @@ def refine(setting: Setting, seed: Seed, most: int = TUNING.most_solves) -> Iter
 
 def _solved(setting: Setting, attempt: Attempt) -> tuple[Attempt, Solved]:
     try:
-        seed, solved = solve_seed(setting, attempt.seed, near=attempt.distance < TUNING.near_jump)
+        seed, solved = solve_seed(
+            setting, attempt.seed, near=attempt.distance < TUNING.near_jump, patient=not attempt.retreat
+        )
     except SolverError as failure:
         if attempt.retreat is None:
             raise
         setting.optimizer.note(f"{failure} Going back.")
-        seed, solved = solve_seed(setting, attempt.retreat, near=False)
+        # On the edge of feasibility, the mesh's own error can use up all the room that the phase had.
+        finer = tuple(subdivided(mesh, 2) for mesh in attempt.retreat.meshes)
+        seed, solved = solve_seed(setting, replace(attempt.retreat, meshes=finer), near=False)
     return replace(attempt, seed=seed, retreat=None), solved
 
 

@@ -38,12 +38,14 @@ class Candidate(NamedTuple):
     seed: Seed | None = None
 
 
-def solve_seed(setting: Setting, seed: Seed, *, near: bool) -> tuple[Seed, Solved]:
-    """If the optimiser loses its way, lead it in steps, with the phases anchored ever more lightly."""
+def solve_seed(setting: Setting, seed: Seed, *, near: bool, patient: bool = True) -> tuple[Seed, Solved]:
+    """If the optimiser loses its way, a `patient` solve leads it on with ever lighter anchors on the phases."""
     for guarded in (False, True) if near else (True,):
         try:
             return _solved(setting, seed, guarded=guarded)
         except SolverError as error:
+            if guarded and not patient:
+                raise
             setting.optimizer.note(str(error))
     for anchor in _ANCHORS:
         seed, solved = _solved(setting, seed, anchor=anchor)

@@ -34,6 +34,7 @@ from epiarc.solving import optimizer, progress
 from epiarc.solving import solve as solving
 from epiarc.solving.exploring import starts
 from epiarc.solving.exploring.formulations import CAREFUL, QUICK
+from epiarc.validation import solve_analytic
 
 TERM, COST = Extended(i_max=0.1, eta=1, horizon=112), 5.3476009205
 
@@ -187,3 +188,28 @@ def test_the_limit_on_the_command_line(cli):
     assert "time limit of 1e-06 s" in cli("solve", "extended", "--time-limit", "1e-6").err
     assert "positive number of seconds" in cli("solve", "extended", "--time-limit", "0").err
     assert cli("solve", "reduced", "--time-limit", "600", "--json").json["status"] == "optimal"
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        {"beta": 0.6398, "gamma": 0.1201, "eta": 0.9497, "kappa": 0.05075, "i_max": 0.1074, "i_0": 3.447e-05},
+        {
+            "beta": 0.4457,
+            "gamma": 0.08872,
+            "eta": 0.6169,
+            "kappa": 0.001085,
+            "i_max": 0.08162,
+            "i_0": 0.001954,
+        },
+    ],
+)
+def test_the_edge_of_feasibility_is_solved_exactly(values):
+    with pytest.raises(InfeasibleError) as caught:
+        solve_analytic(Extended(**values, theta_max=0.2))
+    problem = Extended(**values, theta_max=caught.value.remedies["theta_max"] * (1 + 2e-6))
+    solution = solve(problem)
+    assert (solution.status, solution.cost) == (
+        "optimal",
+        pytest.approx(solve_analytic(problem).cost, rel=1e-6),
+    )
