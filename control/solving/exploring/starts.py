@@ -1,7 +1,7 @@
 """The distinct optima on a mesh from several starts, since a problem may have more than one local optimum."""
 
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from itertools import product
 
@@ -22,6 +22,7 @@ from .formulations import CAREFUL, QUICK, Formulation, UnboundedError, sketch_fr
 
 # The share of the time left that the starts after the first may take.
 _SHARE = 0.4
+_DOUBTFUL_SHARE = 0.05
 _ALIKE = 0.03
 
 
@@ -68,22 +69,26 @@ def _first(
     tracks: list[Track],
 ) -> tuple[Formulation, int]:
     """Try until a sketch is found. Returns the formulation and the start that gave it."""
-    failures = []
-    for group, index in product((QUICK, CAREFUL), range(len(makers))):
-        start = makers[index]()
-        for formulation in group:
-            try:
-                _add(optimizer, system, found, formulation, [start, *tracks], Start.FAR if index else None)
-                return formulation, index
-            except UnboundedError:
-                raise
-            except SolverError as error:
-                optimizer.note(str(error))
-                failures.append(error)
-    reason = (
-        invalid_member(system, tracks)
-        or f"No first sketch of the policy was found, in any formulation. {failures[0]}"
-    )
+    failures: list[SolverError] = []
+    invalid = [invalid_member(system, [track]) for track in tracks if not track.sound]
+    # If every run breaks down on an invalid number, the optimiser gets only a short try at avoiding it.
+    doubtful = len(invalid) == len(tracks) and all(invalid)
+    with optimizer.within(_DOUBTFUL_SHARE) if doubtful else nullcontext():
+        for group, index in product((QUICK,) if doubtful else (QUICK, CAREFUL), range(len(makers))):
+            start = makers[index]()
+            for formulation in group:
+                try:
+                    _add(
+                        optimizer, system, found, formulation, [start, *tracks], Start.FAR if index else None
+                    )
+                    return formulation, index
+                except UnboundedError:
+                    raise
+                except SolverError as error:
+                    optimizer.note(str(error))
+                    failures.append(error)
+    reason = invalid_member(system, tracks)
+    reason = reason or f"No first sketch of the policy was found, in any formulation. {failures[0]}"
     raise optimizer.death or SolverError(reason)
 
 

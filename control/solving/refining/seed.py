@@ -39,7 +39,7 @@ class Candidate(NamedTuple):
 
 
 def solve_seed(setting: Setting, seed: Seed, *, near: bool, patient: bool = True) -> tuple[Seed, Solved]:
-    """If the optimiser loses its way, a `patient` solve leads it on with ever lighter anchors on the phases."""
+    """If the optimiser loses its way, a `patient` solve leads it on with ever lighter anchors."""
     for guarded in (False, True) if near else (True,):
         try:
             return _solved(setting, seed, guarded=guarded)

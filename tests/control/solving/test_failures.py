@@ -113,14 +113,15 @@ def test_an_objective_with_no_bound_says_so(problem, name):
         solve(problem)
 
 
-def test_a_member_that_becomes_nan_is_named():
+@pytest.mark.parametrize("backend", ["casadi", "gekko"])
+def test_a_member_that_becomes_nan_is_named(backend):
     class Expiring(Wealth):
         u = Control(lower=0, upper=1)
         saving = Derivative(Wealth.x, u - Wealth.x * sqrt(5 - t))
         gain = Maximize(integral(Wealth.x - u**2))
 
     with pytest.raises(SolverError, match=r"Expiring\.saving is nan near t = 5\.0"):
-        solve(Expiring())
+        solve(Expiring(), backend, time_limit=30)
 
 
 @pytest.mark.parametrize("problem", [Campus(i_max=0.0005, gamma=0.07), Extended(beta=0.5, horizon=100)])
