@@ -88,7 +88,7 @@ def _first(
                     optimizer.note(str(error))
                     failures.append(error)
     reason = invalid_member(system, tracks)
-    reason = reason or f"No first sketch of the policy was found, in any formulation. {failures[0]}"
+    reason = reason or f"{failures[0]} No first sketch of the policy was found, in any formulation."
     raise optimizer.death or SolverError(reason)
 
 

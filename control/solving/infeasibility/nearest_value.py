@@ -38,11 +38,12 @@ _TRACE = 1e-8
 _PRESSED = 3e-7
 # Where the cost no longer matters, rounding can fail a condition by this much.
 _FAINT = 1e-6
+_UNMOVED = 1e-5
 
 
 class Nearest(NamedTuple):
     value: float
-    # Whether it comes from checked arcs, rather than from a mesh.
+    # Whether it comes from checked arcs, or from a mesh that does not matter.
     exact: bool
 
 
@@ -147,9 +148,11 @@ def _on_mesh(optimizer: Optimizer, system: System, scaling: Scaling, found: Sket
         system = System(
             Model(replace(system.declaration, horizon=HorizonSpec(found.track.end, found.track.end)))
         )
+    before = found.track.variables[-1]
     with suppress(SolverError):
         for closer, *_ in tightened(
             Setting(optimizer, system, scaling), found, finer(system, scaling, found), 10 * PENALTY
         ):
             found = closer if closer.slack.max() <= KEPT else found
-    return Nearest(float(found.track.variables[-1]), False)
+    value = float(found.track.variables[-1])
+    return Nearest(value, bool(abs(value - before) <= _UNMOVED * abs(value)))
