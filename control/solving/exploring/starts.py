@@ -56,9 +56,12 @@ def add_sketches(
     single = steady and not len(system.equalities) and np.ptp(guess.levels.series[:, 0], axis=0).any()
     with optimizer.within(_SHARE):
         for make in makers[first + 1 :] if system.controls and not single else ():
-            with suppress(SolverError):
-                if (start := make()).sound:
-                    _add(optimizer, system, found, formulation, [start, guess, other], Start.OWN)
+            start = make()
+            # A start that is dropped may be the only one in the best basin.
+            for how in (Start.OWN, Start.FAR) if start.sound else ():
+                with suppress(SolverError):
+                    _add(optimizer, system, found, formulation, [start, guess, other], how)
+                    break
 
 
 def _first(

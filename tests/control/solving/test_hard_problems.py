@@ -315,3 +315,19 @@ def test_of_two_optima_with_much_the_same_epidemic_the_cheaper_is_found():
 
     best = minimize(one_pulse, [58, 155], method="Nelder-Mead", options={"xatol": 1e-2, "fatol": 1e-7})
     assert solve(Delay()).cost == pytest.approx(best.fun, rel=1e-7)
+
+
+def test_a_start_from_which_the_first_formulation_fails_is_not_dropped():
+    class Suppress(Problem):
+        """To hold the epidemic down is far cheaper than the local optimum that lets it burn."""
+
+        horizon = 123
+        s, e, i, r = (Compartment(x) for x in (1 - 0.00388, 0, 0.00388, 0))
+        v, u = Control(lower=0, upper=0.00263), Control(lower=0, upper=0.799)
+        infection = Flow(s, e, (0.569 * (1 - u) * i + 2.13e-6) * s)
+        course = (Flow(e, i, 0.496 * e), Flow(s, r, v * s), Flow(i, r, 0.197 * i), Flow(r, s, 0.0111 * r))
+        spent = 0.361 * (v / 0.00263) ** 2 + 0.456 * (u / 0.799) ** 2 + 8.29 * i
+        cost = Minimize(integral(exp(-0.00146 * t) * spent))
+
+    # Plain multiple shooting on 90 intervals attains 32.36396.
+    assert 32.35 < solve(Suppress()).cost < 32.36396
