@@ -54,11 +54,13 @@ def add_sketches(
     # To hold an epidemic down for ever is no answer, unless conditions change. Then one start is enough.
     steady = system.declaration.horizon.infinite and not (system.symbolic.timed or len(system.model.knots))
     single = steady and not len(system.equalities) and np.ptp(guess.levels.series[:, 0], axis=0).any()
+    # With no horizon such a start's mesh is so coarse that a long search only finds ways to cheat on it.
+    ways = [Start.OWN] if system.declaration.horizon.infinite else [Start.OWN, Start.FAR]
     with optimizer.within(_SHARE):
         for make in makers[first + 1 :] if system.controls and not single else ():
             start = make()
             # A start that is dropped may be the only one in the best basin.
-            for how in (Start.OWN, Start.FAR) if start.sound else ():
+            for how in ways if start.sound else ():
                 with suppress(SolverError):
                     _add(optimizer, system, found, formulation, [start, guess, other], how)
                     break
