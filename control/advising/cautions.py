@@ -64,7 +64,7 @@ def plan_cautions(
     epidemic = tracker.epidemic
     for k, other in enumerate(epidemic.population.caps):
         if other.name in ahead.crowded:
-            bound = epidemic.capped(epidemic.initial[None], tracker.conditions[-1:], k)[1][0]
+            bound = epidemic.capped(epidemic.initial[None], tracker.programme.conditions[-1:], k)[1][0]
             needed = bound + (ahead.crowded[other.name] - 1) * max(bound, LEAST_BOUND)
             yield (
                 f"The plan is likely to pass the limit on {other.name}: it needs room for about "

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..counts.reports import Mask
+from ..estimation.reported.bounds import HELD_SUSCEPTIBLE
 from ..estimation.reported.epidemic import CONSTANTS, TESTING
-from ..estimation.reported.tracker import HELD_SUSCEPTIBLE, Tracker
+from ..estimation.reported.tracker import Tracker
 from .history import History
 from .wording import percent
 
@@ -56,7 +57,7 @@ def _targeted_testing(tracker: Tracker, history: History) -> Iterator[str]:
         )
     # The finds that the tests account for are those that would be lost without them.
     month = slice(-28, None)
-    states, untested = epidemic.states(history.mean[month]), tracker.conditions[month].copy()
+    states, untested = epidemic.states(history.mean[month]), tracker.programme.conditions[month].copy()
     untested[:, TESTING] = 0
     with_tests, without = (
         np.einsum(
@@ -64,7 +65,7 @@ def _targeted_testing(tracker: Tracker, history: History) -> Iterator[str]:
             epidemic.linearised(states, 0.0, c)[1][:, a.positives][..., a.infected],
             states[:, a.infected],
         )
-        for c in (tracker.conditions[month], untested)
+        for c in (tracker.programme.conditions[month], untested)
     )
     tests, positives = counts["tests"][month], np.nan_to_num(counts["positives"][month])
     if np.mean(tests > positives) > 0.7 and positives.sum() > 30 and without > 0.9 * with_tests > 0:
@@ -83,9 +84,9 @@ def _targeted_testing(tracker: Tracker, history: History) -> Iterator[str]:
 
 
 def _exhaustion(tracker: Tracker, _: History) -> Iterator[str]:
-    if tracker.exhausted is not None:
+    if (day := tracker.bounds.exhausted) is not None:
         yield (
-            f"By {tracker.counts.day(tracker.exhausted)} the model had run out of susceptible people, yet "
+            f"By {tracker.counts.day(day)} the model had run out of susceptible people, yet "
             "cases went on: people are infected more than once, more cases are detected than assumed, or "
             f"the population is too small. From then on {HELD_SUSCEPTIBLE:.0%} are taken as susceptible; "
             "the counts cannot say how many are."
@@ -108,7 +109,9 @@ def _discharges(tracker: Tracker, history: History) -> Iterator[str]:
     else:
         reported = change - np.nansum(counts["serology_positives"][span])
     states = epidemic.states(history.mean[span])
-    slopes = epidemic.linearised(states, 0.0, tracker.conditions[span])[0][:, a.active][..., a.active]
+    slopes = epidemic.linearised(states, 0.0, tracker.programme.conditions[span])[0][:, a.active][
+        ..., a.active
+    ]
     expected = -np.einsum("dij,dj->", slopes, states[:, a.active]) * epidemic.scale
     if max(expected, reported) > 100 and not expected / 1.5 < reported < expected * 1.5:
         yield (
@@ -122,7 +125,7 @@ def _serology(tracker: Tracker, _: History) -> Iterator[str]:
     counts = tracker.counts
     tested = (
         tracker.epidemic.structure.baseline is not None
-        and tracker.conditions[:, CONSTANTS + tracker.epidemic.structure.baseline].any()
+        and tracker.programme.conditions[:, CONSTANTS + tracker.epidemic.structure.baseline].any()
     )
     if np.nansum(counts["serology_positives"]) > 0 and not tested:
         lack = (
@@ -136,9 +139,9 @@ def _serology(tracker: Tracker, _: History) -> Iterator[str]:
             "The counts have no serology tests, so the problem's own "
             f"{tracker.epidemic.usual_baseline * tracker.epidemic.population.size:,.0f} a day were assumed."
         )
-    if abs(tracker.serology_bias) > 0.6:
+    if abs(bias := tracker.readings.serology_bias) > 0.6:
         yield (
-            f"Serology has lately found {'more' if tracker.serology_bias > 0 else 'fewer'} past infections "
+            f"Serology has lately found {'more' if bias > 0 else 'fewer'} past infections "
             "than the positives imply. Its tests may not be random, or the model's rates of detection may "
             "be wrong."
         )

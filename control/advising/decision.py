@@ -97,7 +97,7 @@ def decide(tracker: Tracker, draws: Array, risk: float) -> Decision:
 
 
 def _level_tests(tracker: Tracker, mean: Array) -> int | None:
-    conditions = tracker.weekly[tracker.day].copy()
+    conditions = tracker.programme.weekly[tracker.day].copy()
 
     def enough(rate: float) -> bool:
         conditions[TESTING] = rate

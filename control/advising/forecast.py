@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..arrays import Array
-from ..estimation.reported.bank import OUTLIER_VARIANCE
+from ..estimation.likelihood import OUTLIER_VARIANCE
 from ..estimation.reported.belief import Belief
 from ..estimation.reported.day import one_day
 from ..estimation.reported.epidemic import DEPLETING, EARLIER_TESTING, EXPECTED, TESTING
@@ -33,13 +33,13 @@ def future_positives(tracker: Tracker, tests: int | None) -> Array:
     same_weekday = (end - 7 + np.arange(days)).clip(0)
     before = week = counts["tests"][same_weekday]
     effort = np.exp(_change_in_testing(counts["tests"][:end]) * random.standard_normal(draws).clip(-2, 2))
-    most = tracker.conditions[:end, TESTING].max()
+    most = tracker.programme.conditions[:end, TESTING].max()
     if tests is not None:
         week = tests * (before / before.mean() if before.any() else np.ones(days))
         effort, most = np.ones(draws), np.inf
     serology = np.tile(counts["serology_tests"][same_weekday], 2)
     ahead = epidemic.conditions(end + np.arange(-7.0, days), np.r_[before, week], serology)[7:]
-    ahead[:, DEPLETING] = tracker.exhausted is None
+    ahead[:, DEPLETING] = tracker.bounds.exhausted is None
     weekdays, testing = (
         (counts.start.weekday() + end + np.arange(days)) % 7,
         [n + TESTING, n + EARLIER_TESTING],
@@ -47,7 +47,7 @@ def future_positives(tracker: Tracker, tests: int | None) -> Array:
     noise, step_size = bank.noise[members], np.sqrt(bank.process_variance[members])
     pull, means = bank.pull[members], np.empty((draws, days))
     for day in range(days):
-        vectors = vectors.clip(tracker.lowest, tracker.highest)
+        vectors = vectors.clip(tracker.bounds.lowest, tracker.bounds.highest)
         inputs = np.column_stack([vectors[:, :n], np.tile(ahead[day], (draws, 1))])
         inputs[:, testing] = np.minimum(inputs[:, testing] * effort[:, None], most)
         after, chance = one_day(epidemic)[0](inputs)
@@ -61,7 +61,11 @@ def future_positives(tracker: Tracker, tests: int | None) -> Array:
         scatter = (
             np.sqrt(noise**2 + OUTLIER_VARIANCE * outlier) * random.standard_normal(draws) - noise**2 / 2
         )
-        level = vectors[:, n] + bank.distortion(vectors, weekdays[day], tracker.weeks[end - 1])[0] + scatter
+        level = (
+            vectors[:, n]
+            + bank.distortion(vectors, weekdays[day], tracker.programme.weeks[end - 1])[0]
+            + scatter
+        )
         means[:, day] = np.exp(np.fmin(level, np.log(epidemic.population.size)))
     means[:, counts.closed[same_weekday]] = 0
     trust = np.mean((pull == 0) & (noise == 0))

@@ -51,11 +51,9 @@ def follow(tracker: Tracker, surveys: Sequence[Survey]) -> History:
         while pending and pending[0].day <= counts.day(day):
             warnings += see_survey(tracker, pending.pop(0))
         mean[day] = tracker.weights @ tracker.mean
-        variance[day] = tracker.weights @ (
-            tracker.covariance.diagonal(0, 1, 2) + (tracker.mean - mean[day]) ** 2
-        )
+        variance[day] = tracker.weights @ (tracker.beliefs.variances() + (tracker.mean - mean[day]) ** 2)
         series[day] = _series(tracker)
-        expected[day], outlier[day] = tracker.expected, tracker.outlier
+        expected[day], outlier[day] = tracker.readings.expected, tracker.readings.outlier
     _take_recovered(tracker, counts["recovered"][-1])
     return History(mean, variance.clip(0), series, expected, outlier, warnings)
 
@@ -74,10 +72,12 @@ def _series(tracker: Tracker) -> Array:
     )
     slopes = np.zeros((len(weights), len(_SERIES), tracker.bank.slots.size))
     slopes[:, 0, epidemic.structure.infected] = infected / total
-    slopes[:, 1:] = [tracker.reproduction_slopes(slot) for slot in slots]
+    slopes[:, 1:] = [
+        tracker.programme.reproduction_slopes(tracker.day, slot, slopes.shape[2]) for slot in slots
+    ]
     errors = slopes @ tracker.sensitivity
-    errors[:, 1:] -= tracker.balance_errors()
-    own, centre = (slopes @ tracker.covariance * slopes).sum(axis=2).clip(0), weights @ logarithms
+    errors[:, 1:] -= tracker.programme.balance_errors(tracker.day)
+    own, centre = (slopes @ tracker.beliefs.covariance() * slopes).sum(axis=2).clip(0), weights @ logarithms
     half = WIDTH * np.sqrt(weights @ (own + (errors**2).sum(axis=2) + (logarithms - centre) ** 2))
     return np.array([weights @ np.exp(logarithms + own / 2), np.exp(centre - half), np.exp(centre + half)]).T
 
@@ -85,16 +85,16 @@ def _series(tracker: Tracker) -> Array:
 def _take_recovered(tracker: Tracker, reported: float) -> None:
     """Replace the filter's own tally of detected recoveries by the reported one."""
     a, scale = tracker.epidemic.structure, tracker.epidemic.scale
-    if not (a.recovered and a.immune) or tracker.exhausted is not None or np.isnan(reported):
+    if not (a.recovered and a.immune) or tracker.bounds.exhausted is not None or np.isnan(reported):
         return
     tally = tracker.weights @ tracker.mean[:, a.recovered].sum(axis=1) * scale
     if abs(reported - tally) < 0.03 * tally + 5 * np.sqrt(tally):
         # They count the same people, and the report is exact: the difference comes out of the susceptibles.
-        tracker.pin(a.recovered, reported, [])
+        tracker.readings.stock(a.recovered, reported, [])
     else:
         # The report leaves out some, such as the dead, or covers more. Either way they are not susceptible.
         most = tracker.mean[:, a.recovered + a.immune[:1]].sum(axis=1).min() * scale
-        tracker.pin(a.recovered, min(reported, most), a.immune)
+        tracker.readings.stock(a.recovered, min(reported, most), a.immune)
 
 
 def as_frame(tracker: Tracker, history: History, last: Estimates) -> pd.DataFrame:
@@ -111,6 +111,8 @@ def as_frame(tracker: Tracker, history: History, last: Estimates) -> pd.DataFram
     columns = dict(counts.columns) | {"expected_positives": history.expected}
     for k, suffix in enumerate(("", "_low", "_high")):
         columns |= {name + suffix: series[:, j, k] for j, name in enumerate(_SERIES[:2])}
-    columns["capped"], columns["cap"] = epidemic.capped(epidemic.states(history.mean), tracker.conditions)
+    columns["capped"], columns["cap"] = epidemic.capped(
+        epidemic.states(history.mean), tracker.programme.conditions
+    )
     columns |= {_SERIES[2] + suffix: series[:, 2, k] for k, suffix in enumerate(("", "_low", "_high"))}
     return pd.DataFrame(columns, index=pd.date_range(counts.start, periods=len(counts), name="date"))

@@ -27,7 +27,7 @@ def unobservable_immunity(tracker: Tracker, estimates: Estimates) -> tuple[Serol
         return np.ptp(np.quantile(both, [0.025, 0.975], axis=1), axis=0).tolist()  # type: ignore[no-any-return]
 
     slot = tracker.bank.slots.immunity
-    unmeasured = tracker.weights @ tracker.covariance[:, slot, slot] > 0.1**2
+    unmeasured = tracker.weights @ tracker.beliefs.variances()[:, slot] > 0.1**2
     if not unmeasured or widths(widened)[0] < widths(central)[0] + 0.01:
         return None, []
     warning = (
@@ -36,7 +36,7 @@ def unobservable_immunity(tracker: Tracker, estimates: Estimates) -> tuple[Serol
         "immunity beyond the model's start and the cases in the counts; their intervals are widened to "
         "allow for more."
     )
-    if tracker.exhausted is not None:
+    if tracker.bounds.exhausted is not None:
         return None, [warning]
     tests = max(min(_BASELINE_TESTS, epidemic.population.size // _BASELINE_DAYS), 1)
     now, then = widths(widened), widths(belief.widened(baseline_precision(tracker, tests * _BASELINE_DAYS)))

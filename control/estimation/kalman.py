@@ -1,18 +1,26 @@
-"""The extended Kalman filter of Acemoglu et al., with process noise B / N, kept within the feasible set."""
+"""The extended Kalman filter of Acemoglu et al., with process noise B / N, kept within the feasible set.
+
+It is the noise-free use of `Gaussians`: one belief for each run, whose reports are the observed states
+themselves. As in the paper, its prediction integrates the covariance's differential equation.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array
-from .assimilation import condition, project, survey
 from .estimate import Estimate
+from .feasible_set import project, survey
+from .gaussians import Gaussians
 from .knowledge import Knowledge
+from .likelihood import weigh_normal
 from .window import Window
 
 # An innovation with less variance than this, in people squared, says nothing that is not known already.
 _SINGULAR = 1e-9
 # An unknown parameter stays within this factor of its first guess, or its drift would die away or explode.
 _FARTHEST = 30.0
+# A variance below minus this, in people squared, is more than rounding, and would grow.
+_BROKEN = 1e-3
 
 
 class Filter:
@@ -22,15 +30,15 @@ class Filter:
         self.dynamics = dynamics = knowledge.dynamics
         population = dynamics.population
         mean, covariance = knowledge.prior()
-        self.rows = np.repeat(dynamics.pack(mean[:, None], covariance[..., None]), runs, axis=1)
-        self.mean, self._covariance = self.rows[: dynamics.size], self.rows[dynamics.controls.stop :]
+        copies = np.tile(mean, (runs, 1)), np.tile(covariance, (runs, 1, 1))
+        self._beliefs = Gaussians(*copies, gap=len(dynamics.declaration.controls))
+        self.rows, self.mean, self._places = self._beliefs.rows, self._beliefs.mean.T, self._beliefs.places
         self._noise = np.broadcast_to(noise, len(population.observed)).astype(float).tolist()
         self._groups = [(np.array(group), float(mean[group].sum())) for group in population.closed]
         self._compartments = np.array(population.compartments)
         self._open = [
             k for k in population.compartments if not any(k in group for group in population.closed)
         ]
-        self._places, self._diagonal = dynamics.symbols.places, np.diagonal(dynamics.symbols.places)
         specs = {p.name: p for p in dynamics.declaration.parameters}
         ranges = []
         for name, guess in zip(dynamics.unknown, mean[len(population.names) :], strict=True):
@@ -45,15 +53,15 @@ class Filter:
 
     def variances(self) -> Array:
         """Shape (names, runs)."""
-        return np.asarray(np.maximum(self.rows[self._diagonal], 0.0))
+        return self._beliefs.variances().T
 
     def predict(self, day: int, controls: ArrayLike) -> None:
         """Go on to the next day."""
         dynamics, rows = self.dynamics, self.rows
         rows[dynamics.controls] = controls
         least, most, vagueness = survey(rows, self._places, self._compartments, dynamics.population.scale)
-        if least < -1e-3:
-            self._mend()
+        if least < -_BROKEN:
+            self._beliefs.mend(_BROKEN / dynamics.population.scale**2)
         if most > float(dynamics.population.size) ** 2:
             self._confine()
         before = rows.copy()
@@ -68,11 +76,12 @@ class Filter:
 
     def update(self, day: int, counts: Array) -> None:
         """Take in the observed states, of shape (observed, runs). NaN stands for a missing count."""
-        population, scratch = self.dynamics.population, np.empty(self.dynamics.size)
+        population, beliefs = self.dynamics.population, self._beliefs
         pinned = np.zeros(self.mean.shape, dtype=bool)
         readings = list(zip(population.observed, np.ascontiguousarray(counts), self._noise, strict=True))
         for k, count, noise in readings:
-            condition(self.rows, self._places, k, count, noise, _SINGULAR / population.units[k] ** 2, scratch)
+            measured, singular = beliefs.measure(k), _SINGULAR / population.units[k] ** 2
+            beliefs.update(measured, *weigh_normal(count - self.mean[k], measured.variance + noise, singular))
         for k, count, noise in readings:
             if not noise:
                 np.copyto(self.mean[k], count, where=np.isfinite(count, out=pinned[k]))
@@ -88,19 +97,9 @@ class Filter:
         elif len(parameters):
             np.clip(parameters, self._ranges[:, 0], self._ranges[:, 1], out=parameters)
 
-    def _mend(self) -> None:
-        """Drop the negative part of any covariance that errors have given one, or it would grow."""
-        broken = np.flatnonzero(
-            self.rows[self._diagonal].min(axis=0) * self.dynamics.population.scale**2 < -1e-3
-        )
-        values, vectors = np.linalg.eigh(self.rows[:, broken][self._places].transpose(2, 0, 1))
-        mended = (vectors * np.maximum(values, 0)[:, None]) @ vectors.transpose(0, 2, 1)
-        self._covariance[:, broken] = mended.transpose(1, 2, 0)[self.dynamics.symbols.upper]
-
     def _confine(self) -> None:
         """Unobserved growth would take the doubt far beyond the number of people there are."""
-        population, (left, right) = self.dynamics.population, self.dynamics.symbols.upper
-        widest = np.maximum(self.mean[self._compartments], population.size / population.scale) ** 2
-        shrink = np.ones(self.mean.shape)
-        shrink[self._compartments] = np.maximum(self.variances()[self._compartments] / widest, 1.0) ** -0.5
-        self._covariance *= shrink[left] * shrink[right]
+        population, widest = self.dynamics.population, np.full(self.mean.shape, np.inf)
+        everyone = population.size / population.scale
+        widest[self._compartments] = np.maximum(self.mean[self._compartments], everyone) ** 2
+        self._beliefs.confine(widest.T)

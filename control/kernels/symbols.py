@@ -17,6 +17,13 @@ _FEWEST_PEOPLE = 0.5
 _SETTLED_PEOPLE = 3.0
 
 
+def triangle_places(size: int, first: int) -> Any:
+    """The row of each entry of a symmetric matrix, whose upper triangle is stored from the row `first` on."""
+    places, upper = np.zeros((size, size), dtype=np.intp), np.triu_indices(size)
+    places[upper] = places.T[upper] = first + np.arange(len(upper[0]))
+    return places
+
+
 class Symbols:
     """`x` is the states and then the unknown parameters. `rows` is `x` and the controls.
 
@@ -38,10 +45,7 @@ class Symbols:
         self.jacobian = ca.sparsify(ca.jacobian(self.slope, self.x))
         size = self.x.numel()
         self.upper = np.triu_indices(size)
-        self.places = np.zeros((size, size), dtype=np.intp)
-        self.places[self.upper] = self.places.T[self.upper] = self.rows.numel() + np.arange(
-            len(self.upper[0])
-        )
+        self.places = triangle_places(size, self.rows.numel())
         self.with_covariance = ca.vertcat(self.rows, ca.SX.sym("covariance", len(self.upper[0])))
         self._made: dict[Hashable, Any] = {}
 

@@ -25,8 +25,7 @@ NOISES = (0.0, 0.05, 0.12, 0.3, 0.7)
 _BIAS_SHARE, _BIAS_DAYS = 0.7, 5.0
 # How fast old evidence about the noise fades: habits of reporting change over months.
 MEMORY_DAYS = 100.0
-# The chance of an outlier, and the variance of its logarithm.
-_OUTLIER_CHANCE, OUTLIER_VARIANCE = 0.04, 1.0
+_OUTLIER_CHANCE = 0.04
 # The scatter of habits beforehand, and the share of it by which they change in a day.
 _WEEKDAY, _ELASTICITY, _HABIT_DRIFT = 0.3, 0.5, 0.08
 # For each factor of the observation model: its mean and scatter beforehand where reports are exact, its

@@ -7,8 +7,9 @@ start that was assumed are moved up to it, which leaves that start as likely as 
 import numpy as np
 
 from ...arrays import Array
+from .bounds import MOST_TRANSMISSION
 from .epidemic import FEWEST_SUSCEPTIBLE
-from .tracker import MOST_TRANSMISSION, Tracker
+from .tracker import Tracker
 
 
 class Belief:
@@ -20,6 +21,7 @@ class Belief:
 
     def __init__(self, tracker: Tracker, random: np.random.Generator, draws: int, habits: bool = False):
         self._tracker, slots = tracker, tracker.bank.slots
+        covariance = tracker.beliefs.covariance()
         width, slot = slots.size if habits else slots.bias, slots.immunity
         ticks = (np.arange(draws) + 0.5) / draws
         self.members = np.searchsorted(np.cumsum(tracker.weights), ticks).clip(0, len(tracker.bank) - 1)
@@ -27,12 +29,12 @@ class Belief:
         self.errors = random.standard_normal((draws, tracker.sensitivity.shape[2]))
         offsets, shifts = np.empty((2, draws, width))
         present, firsts = np.unique(self.members, return_index=True)
-        roots = _square_roots(tracker.covariance[present, :width, :width])
+        roots = _square_roots(covariance[present, :width, :width])
         for member, root, first, end in zip(present, roots, firsts, [*firsts[1:], draws], strict=True):
             offsets[first:end] = normal[first:end] @ root.T
             shifts[first:end] = self.errors[first:end] @ tracker.sensitivity[member, :width].T
-        self._variance = np.maximum(tracker.covariance[self.members, slot, slot], 1e-30)
-        self._along = tracker.covariance[self.members, slot, :width] / self._variance[:, None]
+        self._variance = np.maximum(covariance[self.members, slot, slot], 1e-30)
+        self._along = covariance[self.members, slot, :width] / self._variance[:, None]
         self._excess = offsets[:, slot]
         self._least = -np.maximum(tracker.mean[self.members, slot], 0)
         self._anywhere = random.random(draws)
@@ -45,7 +47,8 @@ class Belief:
 
     def reproduction(self, slot: int) -> Array:
         """The reproduction number of each draw, for a slot of contact and with this week's testing."""
-        balance = self._tracker.balance(self.erring) + self.errors @ self._tracker.balance_errors()
+        tracker = self._tracker
+        balance = tracker.balance(self.erring) + self.errors @ tracker.programme.balance_errors(tracker.day)
         return np.asarray(np.exp(self.erring[:, slot] - balance))
 
     def widened(self, precision: float = 0.0) -> Array:
@@ -59,7 +62,9 @@ class Belief:
             if precision
             else np.maximum(self._excess, self._least)
         )
-        return self._natural(self.erring + self._along * excess[:, None], self._tracker.exhausted is not None)
+        return self._natural(
+            self.erring + self._along * excess[:, None], self._tracker.bounds.exhausted is not None
+        )
 
     def _natural(self, vectors: Array, anywhere: bool = False) -> Array:
         return natural(self._tracker, vectors, self._anywhere if anywhere else None)

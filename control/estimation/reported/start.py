@@ -5,20 +5,18 @@ import math
 import numpy as np
 
 from ...arrays import Array
-from ...counts.cleaning import Counts
 from .bank import Bank
 from .epidemic import Epidemic
+from .programme import Programme
 
 # Standard deviations: of the logarithms of infections and of transmission, and of the share already immune.
 _INFECTED, _CONTACT, _IMMUNITY = 1.5, 0.4, 0.3
 
 
-def first_belief(
-    epidemic: Epidemic, bank: Bank, counts: Counts, conditions: Array, positives: Array
-) -> tuple[Array, Array]:
-    """The mean and covariance under each hypothesis. `positives` are those that can be judged."""
+def first_belief(epidemic: Epidemic, bank: Bank, programme: Programme) -> tuple[Array, Array]:
+    """The mean and covariance under each hypothesis."""
     a, slots = epidemic.structure, bank.slots
-    x, unsure = _first_states(epidemic, counts, conditions, positives)
+    x, unsure = _first_states(epidemic, programme)
     mean = np.zeros((len(bank), slots.size))
     mean[:, : epidemic.size] = epidemic.point(x, epidemic.usual_rate)
     mean += bank.prior_mean
@@ -47,11 +45,10 @@ def _toward_immunity(epidemic: Epidemic, states: Array, size: int) -> Array:
     return change
 
 
-def _first_states(
-    epidemic: Epidemic, counts: Counts, conditions: Array, positives: Array
-) -> tuple[Array, Array]:
+def _first_states(epidemic: Epidemic, programme: Programme) -> tuple[Array, Array]:
     """States that would give the first reports, and the standard deviations of those that are guesses."""
     a, scale = epidemic.structure, epidemic.scale
+    counts, conditions, positives = programme.counts, programme.conditions, programme.positives
     x, unsure = epidemic.initial.copy(), np.zeros(len(epidemic.initial))
     first = np.flatnonzero(~np.isnan(positives))[:3]
     # Where nothing has been measured at all, the start is as if nothing had been found.
@@ -91,17 +88,3 @@ def _first_states(
     x[a.susceptible] *= max(1 - taken / x[a.susceptible].sum(), 0.05)
     x[a.compartments] *= epidemic.whole / x[a.compartments].sum()
     return x, unsure
-
-
-def slot_limits(epidemic: Epidemic, bank: Bank) -> Array:
-    """For each slot, the least and the most that its mean may be, and the most that its variance may be."""
-    infected, usual = epidemic.structure.infected, math.log(epidemic.usual_rate * epidemic.whole)
-    limits = np.tile([-np.inf, np.inf, np.inf], (bank.slots.size, 1))
-    limits[epidemic.others, 0] = 0
-    most = 0.6 * epidemic.whole / len(infected)
-    limits[infected, 0], limits[infected, 1:] = np.log(epidemic.fewest / epidemic.scale), (math.log(most), 4)
-    for name, k in epidemic.factors.items():
-        limits[k] = (0.01, 0.99, 1) if name == "lateness" else (-6, 4, 1)
-    limits[epidemic.contact] = usual - 7, usual + 2, 1
-    limits[bank.slots.bias :, :2] = -6, 6
-    return limits.T

@@ -361,4 +361,4 @@ def test_cases_where_next_to_none_were_expected_leave_no_negative_variance():
     tracker = Tracker(Epidemic(Extended(), 3000, "beta", 0.5), daily_counts(frame, 3000))
     for _ in positives:
         tracker.step()
-        assert tracker.covariance.diagonal(0, 1, 2).min() > -1e-9
+        assert tracker.beliefs.covariance().diagonal(0, 1, 2).min() > -1e-9

@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 
 from epiarc import InputError, check_policy, simulate, sin, t
 from epiarc.estimation import track
-from epiarc.estimation.assimilation import project
+from epiarc.estimation.feasible_set import project
 from epiarc.estimation.kalman import Filter
 from epiarc.estimation.knowledge import knowledge_of
 from epiarc.problems import Campus, Reduced

@@ -3,8 +3,7 @@ import pytest
 from scipy import stats
 from scipy.special import gammaln
 
-from epiarc.estimation.reported.bank import OUTLIER_VARIANCE
-from epiarc.estimation.reported.likelihood import weigh_count
+from epiarc.estimation.likelihood import OUTLIER_VARIANCE, weigh_count
 
 
 @pytest.mark.parametrize(

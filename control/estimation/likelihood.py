@@ -1,12 +1,22 @@
-"""What one reported count says about its logarithmic mean."""
+"""What one report says about the quantity that it measures, by the kind of its noise."""
 
 import numpy as np
 from scipy.special import wrightomega
 
-from ...arrays import Array
-from .bank import OUTLIER_VARIANCE
+from ..arrays import Array
 
+# The variance that an outlier adds to the logarithm of a count.
+OUTLIER_VARIANCE = 1.0
 _EXTRA = np.array([[0.0], [OUTLIER_VARIANCE]])
+
+
+def weigh_normal(surprise: Array, variance: Array, singular: float = 0.0) -> tuple[Array, Array]:
+    """The surprise and the weight, for `Gaussians.update`, of a report with normal noise or none.
+
+    It has no weight if it is missing, or if a variance of at most `singular` shows that it was known already.
+    """
+    telling = (variance > singular) & (surprise == surprise)
+    return np.where(telling, surprise, 0.0), 1.0 / np.where(telling, variance, np.inf)
 
 
 def weigh_count(count: float, mean: Array, variance: Array, outlier_chance: Array) -> tuple[Array, ...]:

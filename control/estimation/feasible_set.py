@@ -1,34 +1,10 @@
-"""The filter's update and its projection onto the feasible set, compiled because they run every day."""
+"""The paper's projection onto the feasible set, and a check of the variances. Both run every day."""
 
 import math
 from typing import Any
 
 from ..arrays import Array
 from ..kernels.cache import kernel
-
-
-@kernel
-def condition(
-    rows: Array, places: Any, state: int, count: Array, noise: float, singular: float, column: Array
-) -> None:
-    """Update the mean and the covariance with one state's count, unless it is missing or was known already.
-
-    `column` is scratch space. One count at a time gives the same as all at once, with no matrix to invert.
-    """
-    size = len(places)
-    for run in range(rows.shape[1]):
-        if math.isnan(count[run]):
-            continue
-        variance = rows[places[state, state], run] + noise
-        if variance > singular:
-            innovation, weight = count[run] - rows[state, run], 1.0 / variance
-            for i in range(size):
-                column[i] = rows[places[state, i], run]
-            for i in range(size):
-                gain = column[i] * weight
-                rows[i, run] += gain * innovation
-                for j in range(i, size):
-                    rows[places[i, j], run] -= gain * column[j]
 
 
 @kernel
