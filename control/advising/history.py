@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Array
-from ..estimation.estimate import WIDTH
+from ..estimation.reported.intervals import intervals
 from ..estimation.reported.tracker import Tracker
 from .estimates import Estimates
 from .serology import Survey, see_survey
@@ -75,11 +75,8 @@ def _series(tracker: Tracker) -> Array:
     slopes[:, 1:] = [
         tracker.programme.reproduction_slopes(tracker.day, slot, slopes.shape[2]) for slot in slots
     ]
-    errors = slopes @ tracker.sensitivity
-    errors[:, 1:] -= tracker.programme.balance_errors(tracker.day)
-    own, centre = (slopes @ tracker.beliefs.covariance() * slopes).sum(axis=2).clip(0), weights @ logarithms
-    half = WIDTH * np.sqrt(weights @ (own + (errors**2).sum(axis=2) + (logarithms - centre) ** 2))
-    return np.array([weights @ np.exp(logarithms + own / 2), np.exp(centre - half), np.exp(centre + half)]).T
+    errors = np.outer([0, -1, -1], tracker.programme.balance_errors(tracker.day))
+    return intervals(tracker, logarithms, slopes, True, errors).T
 
 
 def _take_recovered(tracker: Tracker, reported: float) -> None:

@@ -68,24 +68,24 @@ def track(
         means.append(belief.mean[:, 0].copy())
         variances.append(belief.variances()[:, 0])
     units = np.append(people.units, np.ones(len(dynamics.unknown)))
-    columns = interval_columns(dynamics, estimator, np.array(means) * units, np.array(variances) * units**2)
+    mean, half = np.array(means) * units, WIDTH * np.sqrt(np.array(variances) * units**2)
+    columns = interval_columns(dynamics, estimator == "window", mean, mean - half, mean + half)
     return pd.DataFrame(columns).rename_axis("day")
 
 
 def interval_columns(
-    dynamics: "Dynamics", estimator: str, means: Array, variances: Array
+    dynamics: "Dynamics", windowed: bool, means: Array, lows: Array, highs: Array
 ) -> dict[str, Array]:
     """Each estimate with its 95% interval, from arrays of shape (days, names) in people."""
     population = dynamics.population
     columns: dict[str, Array] = {}
     totals = {k: population.counts()[group].sum() for group in population.closed for k in group}
     for k, name in enumerate(dynamics.names):
-        mean, half = np.array(means[:, k]), WIDTH * np.sqrt(variances[:, k])
-        if name in dynamics.unknown and estimator == "window":
-            half = half * np.nan
         limits = (0.0 if k in population.compartments else -np.inf, totals.get(k, np.inf))
-        low, high = np.clip([mean - half, mean + half], *limits)
-        columns |= {f"{name}_estimate": mean, f"{name}_low": low, f"{name}_high": high}
+        low, high = np.clip([lows[:, k], highs[:, k]], *limits)
+        if windowed and name in dynamics.unknown:
+            low[:] = high[:] = np.nan
+        columns |= {f"{name}_estimate": np.array(means[:, k]), f"{name}_low": low, f"{name}_high": high}
     return columns
 
 

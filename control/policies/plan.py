@@ -1,19 +1,32 @@
 """The rule of the `plan` policy: each week, what `advise` would make of a run's counts so far."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Array
-from ..counts.daily import exact_counts
-from ..estimation.reported.epidemic import Epidemic
+from ..estimation.reported.epidemic import FEWEST_ELIGIBLE, Epidemic
 from ..estimation.reported.tracker import Tracker
 from .protocol import Observation, Setting
 from .weekly import least_tests, limits_of, weekly_tests
 
 
+@dataclass(frozen=True)
+class Briefing:
+    """What a programme knows in the morning, for each run.
+
+    It has `trackers` on the days when it plans. `eligible` is the share of its people whom it may test.
+    """
+
+    day: int
+    trackers: Sequence[Tracker]
+    eligible: Array
+
+
 class Planning:
-    """It is not told which positives are false, and has a filter of its own for each run."""
+    """It gets a `Briefing` in place of an `Observation`, so it is not told which positives are false."""
 
     reads_reports = True
 
@@ -21,31 +34,27 @@ class Planning:
         unknown = setting._dynamics.unknown
         transmission = "beta" if "beta" in setting.problem.parameters or not unknown else unknown[0]
         self._known, self._risk = (setting.problem, setting.population, transmission), setting.risk
-        self._trackers: dict[int, Tracker] = {}
-        # Not `_epidemic`, whose compiled parts could not be copied to other processes.
+        # Not `epidemic`, whose compiled parts could not be copied to other processes.
         self._tests: Array = np.array(_first_week(Epidemic(*self._known)), dtype=float)
+        setting.warnings.extend(
+            f"The plan estimates {transmission} alone, so {name} stays at its first guess."
+            for name in unknown
+            if name != transmission
+        )
 
     @cached_property
-    def _epidemic(self) -> Epidemic:
+    def epidemic(self) -> Epidemic:
+        """The model of its trackers."""
         return Epidemic(*self._known)
 
-    def __call__(self, seen: Observation) -> Array:
-        epidemic = self._epidemic
-        states = np.array([seen.estimate[name] for name in epidemic.names])
-        if seen.day and seen.day % 7 == 0:
-            self._tests = np.array([self._plan(seen, run) for run in range(states.shape[1])], dtype=float)
-        eligible = epidemic.eligible(seen.day, states, epidemic.model.constants(seen.day)).full().ravel()
-        return np.asarray(self._tests / (eligible * epidemic.population.size))
-
-    def _plan(self, seen: Observation, run: int) -> int:
-        assert seen._reports is not None
-        counts = exact_counts(seen._reports(run))
-        if run in self._trackers:
-            self._trackers[run].extend(counts)
-        else:
-            self._trackers[run] = Tracker(self._epidemic, counts)
-        self._trackers[run].finish()
-        return weekly_tests(self._trackers[run], self._risk, limits_of(self._epidemic, seen.day))
+    def __call__(self, seen: Observation | Briefing) -> Array:
+        assert isinstance(seen, Briefing)
+        if seen.trackers:
+            limits = limits_of(self.epidemic, seen.day)
+            self._tests = np.array([weekly_tests(each, self._risk, limits) for each in seen.trackers], float)
+        return np.asarray(
+            self._tests / (np.maximum(seen.eligible, FEWEST_ELIGIBLE) * self.epidemic.population.size)
+        )
 
 
 def _first_week(epidemic: Epidemic) -> int:

@@ -22,8 +22,6 @@ class Observation:
     day: int
     observed: Mapping[str, Array]
     estimate: Estimate
-    # A run's counts so far, as a programme reports them. They are kept for a rule that `reads_reports`.
-    _reports: Callable[[int], Mapping[str, Array]] | None = field(default=None, repr=False, compare=False)
 
 
 # Gives the day's control: a number, an array over the runs, or a dict of those by name. It is held within its

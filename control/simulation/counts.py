@@ -34,6 +34,12 @@ class Diary:
         self._controls: list[Array] = []
         self._flows: list[Array] = []
         self._stacked: list[Array] = []
+        self._eligibility = _Eligibility(population)
+
+    def eligible(self) -> Array:
+        """The share to whom the testing rate applies this morning, in each run."""
+        states = self._states[-1].T
+        return self._eligibility(np.full(len(states), float(len(self._flows))), states)
 
     def write(self, states: Array, controls: Array, flows: Array) -> None:
         """Add a day, with the states at its end."""
@@ -47,17 +53,19 @@ class Diary:
         self._stacked = self._stacked or [
             np.array(each) for each in (self._states, self._controls, self._flows)
         ]
-        return _columns(self._population, *(each[..., run] for each in self._stacked))
+        return _columns(self._population, self._eligibility, *(each[..., run] for each in self._stacked))
 
 
 def daily_counts(population: Population, states: Array, controls: Array, flows: Array) -> dict[str, Any]:
     """A row has the tests and finds of its day, and the stocks at the end of it. Arrays have a row a day."""
     dates = [(FIRST_DATE + datetime.timedelta(day)).isoformat() for day in range(len(flows))]
-    columns = _columns(population, states, controls, flows)
+    columns = _columns(population, _Eligibility(population), states, controls, flows)
     return {"date": dates} | {name: values.astype(np.int64) for name, values in columns.items()}
 
 
-def _columns(population: Population, states: Array, controls: Array, flows: Array) -> dict[str, Array]:
+def _columns(
+    population: Population, eligibility: "_Eligibility", states: Array, controls: Array, flows: Array
+) -> dict[str, Array]:
     d, days = population.declaration, len(flows)
     role = roles(d)
     positives, past = (flows[:, chosen].sum(axis=1) for chosen in (role.positives, role.serology_positives))
@@ -66,7 +74,9 @@ def _columns(population: Population, states: Array, controls: Array, flows: Arra
         positives + past
     )
     columns = {
-        "tests": controls[:, role.tests].sum(axis=1) * population.size * _eligible(population, states[:-1]),
+        "tests": controls[:, role.tests].sum(axis=1)
+        * population.size
+        * eligibility(np.arange(days, dtype=float), states[:-1]),
         "positives": positives,
         "active": active,
         "recovered": np.maximum(known - active, 0),
@@ -76,11 +86,15 @@ def _columns(population: Population, states: Array, controls: Array, flows: Arra
     return {name: np.rint(values) for name, values in columns.items()}
 
 
-def _eligible(population: Population, states: Array) -> Array | float:
-    """The share to whom the testing rate applies, on each morning."""
-    if "eligible" not in population.declaration.named():
-        return 1.0
-    model, days = Model(population.declaration), np.arange(len(states), dtype=float)
-    e = model.equations
-    share = Evaluator(ca.vertcat(e.t, e.x, e.p), [eligible_share(model)])
-    return share(np.column_stack([days, states / population.units, model.constants(days)]))[0].ravel()
+class _Eligibility:
+    """The share to whom the testing rate applies, given mornings and a row of states in people for each."""
+
+    def __init__(self, population: Population):
+        self._model, self._units = Model(population.declaration), population.units
+        e = self._model.equations
+        self._share = Evaluator(ca.vertcat(e.t, e.x, e.p), [eligible_share(self._model)])
+
+    def __call__(self, days: Array, states: Array) -> Array:
+        return self._share(np.column_stack([days, states / self._units, self._model.constants(days)]))[
+            0
+        ].ravel()

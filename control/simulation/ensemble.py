@@ -73,8 +73,7 @@ class Ensemble:
         names, active = knowledge.dynamics.names, int(totals["active"])
         hidden = [k for k in range(len(names)) if active and k not in population.observed]
         self.errors = {names[k]: float(totals["errors"][k]) / active for k in hidden}
-        # The window gives no interval.
-        bounded = [k for k in hidden if k < world.size or knowledge.estimator == "filter"]
+        bounded = [k for k in hidden if k < world.size or not experiment.windowed]
         self.coverages = {names[k]: float(totals["covered"][k]) / active for k in bounded}
         self.coverage = (
             float(np.mean([self.coverages[names[k]] for k in population.watched()])) if active else None
@@ -196,8 +195,8 @@ class Ensemble:
             0 * times + value_at(world.declaration, ("name", name), times) for name in believed.unknown
         ]
         columns = dict(zip(self._series, map(np.array, truths), strict=True))
-        estimator = self._experiment.knowledge.estimator
-        return columns | interval_columns(believed, estimator, record.means[..., k], record.variances[..., k])
+        estimates = (each[..., k] for each in record.estimates)
+        return columns | interval_columns(believed, self._experiment.windowed, *estimates)
 
     def _counts(self, number: int) -> dict[str, Any]:
         record, k = self._replayed(number)

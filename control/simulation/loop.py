@@ -10,15 +10,14 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import EpiarcError, InputError
-from ..estimation.kalman import Filter
 from ..estimation.knowledge import Knowledge
 from ..interrupts import pass_on_interrupt
 from ..kernels.dynamics import Dynamics
 from ..kernels.formula import Formula
 from ..kernels.random import streams
-from ..policies.protocol import Observation, Rule
+from ..policies.protocol import Rule
 from .chain import Chain
-from .counts import Diary
+from .observer import Estimates, Observer, StateObserver
 from .staffing import Staffing
 
 
@@ -27,8 +26,7 @@ class Record:
     """Arrays of shape (days, things, runs). States, estimates and caps are in people, a day longer."""
 
     states: Array
-    means: Array
-    variances: Array
+    estimates: Estimates
     controls: Array
     flows: Array
     quantities: Array
@@ -50,6 +48,16 @@ class Experiment:
     seed: int
     purpose: int = 0
 
+    @property
+    def reads_reports(self) -> bool:
+        """Whether the rule is that of `plan`, which goes by a programme's reports."""
+        return getattr(self.rule, "reads_reports", False)
+
+    @property
+    def windowed(self) -> bool:
+        """Whether the unknown parameter is fitted to a window, which gives no interval."""
+        return self.knowledge.estimator == "window" and not self.reads_reports
+
     def warm_up(self) -> None:
         """Load or compile the kernels now, so that forked workers inherit them."""
         idle = {control.name: 0.0 for control in self.world.declaration.controls}
@@ -59,42 +67,32 @@ class Experiment:
         """Each cap's largest relative excess in each run."""
         population, gauges = self.world.population, _Gauges(self.world)
         worst = np.full((len(population.caps), len(runs)), -np.inf)
-        for day, chain, _, controls, _ in self._live(runs):
+        for day, chain, _, controls, _ in self._live(runs, mornings=0):
             np.maximum(worst, gauges.read(day, chain.counts, controls)[gauges.excesses], out=worst)
         return np.asarray(worst / gauges.sizes)
 
     def record(self, runs: range) -> Record:
         """All that happens in these runs."""
-        world, believed, gauges = self.world, self.knowledge.dynamics, _Gauges(self.world)
+        world, gauges = self.world, _Gauges(self.world)
         d, population = world.declaration, world.population
-        heights = (
-            world.size,
-            believed.size,
-            believed.size,
-            len(d.controls),
-            len(d.flows),
-            2 * len(population.caps),
-        )
-        states, means, variances, steering, moved, caps = (
-            np.empty((self.days + 1, k, len(runs))) for k in heights
-        )
+        heights = world.size, len(d.controls), len(d.flows), 2 * len(population.caps)
+        states, steering, moved, caps = (np.empty((self.days + 1, k, len(runs))) for k in heights)
         integrals = np.zeros((world.symbols.equations.z.numel(), len(runs)))
         least = np.zeros((len(d.flows), len(runs)))
-        for day, chain, belief, controls, flows in self._live(runs):
-            states[day], means[day], variances[day] = chain.counts, belief.mean, belief.variances()
-            steering[day], moved[day] = controls, flows
+        for day, chain, observer, controls, flows in self._live(runs, mornings=self.days + 1):
+            states[day], steering[day], moved[day] = chain.counts, controls, flows
             evening = gauges.read(day, chain.counts, controls)
             caps[day] = evening[: gauges.excesses.stop]
             np.fmin(least, evening[gauges.rates], out=least)
             if day and len(integrals):
                 morning = gauges.read(day - 1, states[day - 1], controls)
                 integrals += (morning[gauges.integrands] + evening[gauges.integrands]) / 2
-        units = np.append(population.units, np.ones(len(believed.unknown)))[:, None]
+            if day == self.days:
+                estimates = observer.estimates()
         quantities, excesses = np.split(caps, 2, axis=1)
         return Record(
             states=states,
-            means=np.multiply(means, units, out=means),
-            variances=np.multiply(variances, units**2, out=variances),
+            estimates=estimates,
             controls=steering[1:],
             flows=moved[1:],
             quantities=np.round(
@@ -105,35 +103,36 @@ class Experiment:
             reversed_flows=np.flatnonzero(least.min(axis=1) * population.scale < -1e-6).tolist(),
         )
 
-    def _live(self, runs: range) -> Iterator[tuple[int, Chain, Filter, Array, Any]]:
-        """Each morning's truth and belief, with the controls and the flows of the day before."""
-        population = self.world.population
-        chain = Chain(self.world, self.method, streams(self.seed, self.purpose, runs))
-        belief, rule = Filter(self.knowledge, len(runs)), _fresh(self.rule)
-        names, units = (
-            [population.names[k] for k in population.observed],
-            population.units[population.observed, None],
-        )
-        lower, upper = self.world.bounds(np.arange(self.days))
-        staffing = Staffing(self.world.declaration)
-        diary = Diary(population, chain.counts) if getattr(rule, "reads_reports", False) else None
-        controls, flows = np.zeros((len(lower), len(runs))), 0.0
-        controls[:] = np.clip(0.0, lower[:, :1], upper[:, :1])
-        for day in range(self.days + 1):
-            counts = chain.counts[population.observed] / units
-            belief.update(day, counts)
-            yield day, chain, belief, controls, flows
-            if day < self.days:
-                observed, reports = dict(zip(names, counts, strict=True)), diary.reports if diary else None
-                self._decide(rule, Observation(day, observed, belief.estimate(), reports), controls)
-                np.clip(controls, lower[:, day, None], upper[:, day, None], out=controls)
-                staffing.hold(day, controls, lower[:, day], upper[:, day])
-                flows = moved = chain.advance(day, controls)  # type: ignore[assignment]
-                if diary:
-                    diary.write(chain.counts, controls, moved)
-                belief.predict(day, controls)
+    def _live(self, runs: range, mornings: int) -> Iterator[tuple[int, Chain, Observer, Array, Any]]:
+        """Each morning's truth, with the controls and the flows of the day before.
 
-    def _decide(self, rule: Rule, seen: Observation, controls: Array) -> None:
+        The observer keeps its estimates of so many `mornings`.
+        """
+        chain, rule = (
+            Chain(self.world, self.method, streams(self.seed, self.purpose, runs)),
+            _fresh(self.rule),
+        )
+        observer = self._observer(rule, chain.counts, mornings)
+        lower, upper = self.world.bounds(np.arange(self.days))
+        staffing, controls = Staffing(self.world.declaration), np.zeros((len(lower), len(runs)))
+        controls[:] = np.clip(0.0, lower[:, :1], upper[:, :1])
+        yield 0, chain, observer, controls, 0.0
+        for day in range(self.days):
+            self._decide(rule, observer.brief(day), controls)
+            np.clip(controls, lower[:, day, None], upper[:, day, None], out=controls)
+            staffing.hold(day, controls, lower[:, day], upper[:, day])
+            flows = chain.advance(day, controls)
+            observer.pass_day(day, chain.counts, controls, flows)
+            yield day + 1, chain, observer, controls, flows
+
+    def _observer(self, rule: Any, states: Array, mornings: int) -> Observer:
+        if not self.reads_reports:
+            return StateObserver(self.knowledge, self.world.population, states, mornings)
+        from .report_observer import ReportObserver
+
+        return ReportObserver(self.knowledge, self.world.population, states, mornings, rule)
+
+    def _decide(self, rule: Rule, seen: Any, controls: Array) -> None:
         names = [control.name for control in self.world.declaration.controls]
         try:
             answer: Any = rule(seen)

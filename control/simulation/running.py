@@ -235,6 +235,10 @@ def _warnings(experiment: "Experiment", totals: Mapping[str, Array], policy: str
         found.append(
             "Nothing is observed, so the policy acts on the equations alone. Name a state to observe."
         )
+    if experiment.reads_reports and (
+        experiment.knowledge.known_start or experiment.knowledge.estimator != "filter"
+    ):
+        found.append("The plan has the filter of advise, on which estimator and known_start have no effect.")
     for j in np.flatnonzero(totals["reversed"]):
         found.append(f"The rate of {d.flows[j].name} was negative at times, and was then taken as 0.")
     if math.isinf(experiment.world.model.horizon[1]) and (share := totals["ongoing"].mean()) > 0.05:

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..estimation.estimate import WIDTH
 from ..modelling.rules import value_at
 from ..policies.safe import BREACH
 from .loop import Experiment
@@ -15,6 +14,8 @@ from .loop import Experiment
 ACTIVE = 10
 _GROUP_RUNS, _GROUP_BYTES = 250, 60e6
 _BAND_RUNS, _BAND_BYTES = 2000, 150e6
+# An exact count has an interval of no width, which holds it to within this.
+_ROUNDING = 1e-6
 _BY_RUN = ("efforts", "cost", "peaks", "held", "ongoing")
 
 
@@ -43,7 +44,7 @@ class Digest:
         experiment, world = self.experiment, self.experiment.world
         record, size = experiment.record(runs), world.size
         controls = np.concatenate([record.controls, record.controls[-1:]])
-        series = [record.states, record.quantities, controls, record.means[:, size:]]
+        series = [record.states, record.quantities, controls, record.estimates.means[:, size:]]
         kept = self._kept(runs)
 
         active = record.states[:, world.population.watched()].sum(axis=1) >= ACTIVE
@@ -56,11 +57,11 @@ class Digest:
             truths.append(np.reshape(value_at(world.declaration, ("name", name), times), (-1, 1)))
         covered, errors = [], []
         for k, truth in enumerate(truths):
-            miss = np.abs(record.means[:, k] - truth)
+            mean, low, high = (each[:, k] for each in record.estimates)
             covered.append(
-                np.count_nonzero(active & (miss <= WIDTH * np.sqrt(record.variances[:, k]) + 1e-6))
+                np.count_nonzero(active & (low - _ROUNDING <= truth) & (truth <= high + _ROUNDING))
             )
-            errors.append(miss.sum(where=active))
+            errors.append(np.abs(mean - truth).sum(where=active))
         signs = np.array([cap.sign for cap in world.population.caps])[:, None]
         return {
             "sums": np.concatenate([part.sum(axis=2) for part in series], axis=1),

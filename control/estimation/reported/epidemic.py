@@ -23,7 +23,8 @@ from ..structure import structure_of
 
 # A floor, in people: an infection can always come in from outside.
 FEWEST_INFECTED = 0.2
-FEWEST_SUSCEPTIBLE = 0.002
+# Floors, as shares of the people.
+FEWEST_SUSCEPTIBLE, FEWEST_ELIGIBLE = 0.002, 0.05
 # Nobody waits for a result unless there are tests.
 _FEWEST_WAITING = 0.001
 # The columns of the conditions.
@@ -78,7 +79,7 @@ class Epidemic:
         self.fewest = np.array([_FEWEST_WAITING if k in a.waiting else FEWEST_INFECTED for k in a.infected])
         inputs = [e.t, e.x, e.u, e.p, o.factors]
         self.rates = ca.Function("rates", inputs, [ca.vertcat(o.dynamics, o.rates, o.forward)])
-        self.eligible = ca.Function("eligible", [e.t, e.x, e.p], [ca.fmax(o.eligible, 0.05)])
+        self.eligible = ca.Function("eligible", [e.t, e.x, e.p], [ca.fmax(o.eligible, FEWEST_ELIGIBLE)])
         slopes = [ca.jacobian(part, e.x) for part in (o.dynamics, o.rates)]
         self._slopes = Evaluator(ca.vertcat(*inputs), slopes)
         self.steps = self.steps_for(max(fastest_testing, min(self.bounds(0)[1], 1.0)))

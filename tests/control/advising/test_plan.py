@@ -147,6 +147,22 @@ def test_what_is_rehearsed_is_what_is_advised(problem):
         assert plan(problem, reported[:day]).plan.tests_per_day == reported["tests"][day]
 
 
+def test_a_rehearsal_reports_the_advisers_estimates():
+    options = {"runs": 1, "days": 31, "population": 20_000, "truth": {"beta": 0.36}, "workers": 1}
+    ensemble = simulate(Extended(i_0=0.003), "plan", unknown=["beta", "kappa"], **options)
+    run, advice = ensemble.run()[1:], plan(Extended(i_0=0.003), ensemble.counts())
+    # The advice takes its last day from draws.
+    for ours, advised in {"estimate": "", "low": "_low", "high": "_high"}.items():
+        assert run[f"i_u_{ours}"].to_numpy()[:-1] == pytest.approx(
+            advice.history[f"undetected{advised}"][:-1]
+        )
+    for name, unit in (("s", 20_000), ("beta", 1)):
+        assert run[f"{name}_estimate"].iloc[-1] == pytest.approx(unit * advice.estimate[name].mean, rel=0.06)
+    assert ensemble.coverage == run["i_u"].between(run["i_u_low"], run["i_u_high"]).mean()
+    assert (run["kappa_estimate"] == KAPPA).all()
+    assert "kappa stays at its first guess" in ensemble.warnings[0]
+
+
 def test_the_plan_holds_the_cap_where_its_first_guess_would_not():
     options = {"runs": 6, "days": 84, "population": 20_000, "truth": {"beta": 0.4}, "workers": 1}
     planned = simulate(Screening(), "plan", **options)
