@@ -8,19 +8,28 @@ from difflib import get_close_matches
 
 
 class EpiarcError(Exception):
-    """The base of every error below."""
+    """The base of every error that epiarc raises on purpose."""
 
 
 class ModelError(EpiarcError):
-    """A mistake in the declaration of a problem."""
+    """A mistake in the declaration of a problem. The message names the member.
+
+    For example: a symbol of another problem, a state with no dynamics, a Python `if` on a symbol, a delay, an
+    empty window, levels with no period, a control that affects nothing, no objective, NaN at the start, or a
+    policy that never comes to rest.
+    """
 
 
 class InputError(EpiarcError):
-    """A value, option or file that cannot be used."""
+    """An unknown name, a value out of bounds or not finite, or a file that cannot be read or written."""
 
 
 class SolverError(EpiarcError):
-    """No answer was found that passes the replay."""
+    """No answer was found that passes the replay.
+
+    The message names the cause: the objective has no bound, a member became NaN, the solver's process died,
+    the time ran out, or the problem is on the very edge of feasibility.
+    """
 
 
 class InfeasibleError(EpiarcError):

@@ -47,6 +47,7 @@ LIBRARY: Mapping[str, type[Problem]] = MappingProxyType(
         "tuberculosis": Tuberculosis,
     }
 )
+"""Each problem's class, by its name on the command line."""
 
 __all__ = [
     "LIBRARY",

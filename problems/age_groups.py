@@ -14,7 +14,7 @@ _QUESTION = "Whom to test, when age groups mix unevenly and share one capacity, 
 def age_structured(
     shares: int | Sequence[float], contacts: Sequence[Sequence[float]] | None = None
 ) -> type[Problem]:
-    """The class of the problem for any groups, given by their shares of the population or by their number.
+    """The class of `AgeGroups` for up to 30 groups, given by their shares of the population or their number.
 
     `contacts[j][k]` is how often a member of group j meets members of group k; times `beta`, it is a rate of
     transmission. The default is stylised: activity halves from the first group to the last, 40% of contacts

@@ -23,15 +23,16 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False)
 class Comparison:
-    """`solutions`, `failures` and `declined` are by solver; the last two give the reason.
-
-    `differences` has a line for each result on which two solvers are further apart than they promise.
-    """
+    """The answers of several solvers to one problem. `print` shows them side by side."""
 
     solutions: Mapping[str, Solution]
+    """The `Solution` of each solver that answered."""
     failures: Mapping[str, str]
+    """For each solver that failed, the reason."""
     declined: Mapping[str, str]
+    """For each solver that does not cover the problem, the reason."""
     differences: tuple[str, ...]
+    """A line for each result on which two solvers are further apart than they promise."""
 
     @property
     def agree(self) -> bool:
@@ -39,7 +40,7 @@ class Comparison:
         return len(self.solutions) > 1 and not self.failures and not self.differences
 
     def summary(self) -> dict[str, Any]:
-        """The same as JSON values."""
+        """These members as JSON values."""
         return {
             "agree": self.agree,
             "solutions": {name: solution.summary() for name, solution in self.solutions.items()},

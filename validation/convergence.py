@@ -33,10 +33,12 @@ _SINGULAR_TERMS = 10
 
 @dataclass(frozen=True)
 class Convergence:
-    """The relative error in the cost for each number of intervals."""
+    """How the error in the cost falls as a mesh is refined."""
 
     intervals: tuple[int, ...]
+    """The number of intervals of each mesh."""
     errors: tuple[float, ...]
+    """The relative error in the cost on each."""
 
     @property
     def order(self) -> float:

@@ -37,29 +37,36 @@ class Term:
 class Program:
     """Minimise `f(z)` subject to `lower <= z <= upper` and `row_lower <= g(z) <= row_upper`.
 
-    It is well scaled. `near` says that `guess` is close to the optimum, so that an interior-point method
-    should start with a small barrier. `tolerance` is for the error in the optimality conditions.
-    `time_limit` is the seconds that are left, after which a backend should raise `SolverError`.
+    It is sparse and well scaled. Some of its lower and upper bounds are equal.
     """
 
     guess: Array
+    """The `z` to start from."""
     lower: Array
+    """The lower bounds of `z`."""
     upper: Array
+    """The upper bounds of `z`."""
     row_lower: Array
+    """The lower bounds of `g`."""
     row_upper: Array
+    """The upper bounds of `g`."""
     tolerance: float
+    """The error to aim at in the conditions of optimality."""
     verbose: bool
+    """Whether to print the optimiser's log."""
     # f is `_cost @ z`, and g is a sparse linear map, as rows, columns and values, plus the terms.
     _cost: Array
     _linear: tuple[Indices, Indices, Array]
     _terms: tuple[Term, ...]
     _start: Start
     time_limit: float = math.inf
+    """The seconds that are left, after which a backend should raise `SolverError`."""
     # The built-in backends call this a few times a second while they work, in the caller's thread.
     _tick: Callable[[], None] | None = None
 
     @property
     def near(self) -> bool:
+        """Whether `guess` is close to the optimum, so that a barrier should start small."""
         return self._start is Start.NEAR
 
     def as_casadi(self) -> dict[str, Any]:

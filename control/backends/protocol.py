@@ -9,10 +9,12 @@ from .program import Program
 
 @dataclass(frozen=True)
 class Optimum:
-    """The values of a program's variables, and the name and version of the solver that found them."""
+    """What a backend returns. It needs no multipliers."""
 
     values: Array
+    """The optimal `z`."""
     solver: str
+    """The name and version of the solver that found it."""
 
 
 @runtime_checkable
@@ -20,6 +22,7 @@ class Backend(Protocol):
     """An optimiser. Meshes, arcs and checks are the framework's work, and are the same for every backend."""
 
     name: str
+    """What comparisons and messages call it."""
 
     def optimize(self, program: Program) -> Optimum:
         """Solve a program, or raise `SolverError` with the cause."""

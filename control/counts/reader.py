@@ -46,14 +46,14 @@ def read_counts(
 ) -> pd.DataFrame:
     """The counts in a CSV file, a workbook or JSON, as the DataFrame that `advise` takes.
 
-    It has the columns `date`, `tests` and `positives`, any of `active`, `recovered`, `serology_tests` and
-    `serology_positives`, `symptomatic_positives`, and `period_days`: a row's counts are totals over that many
-    days, of which `date` is the last. What is unknown is NaN. `attrs["reading"]` says how each column was
-    read, and `attrs["warnings"]` lists the repairs.
+    It has the columns `date`, `tests`, `positives` and `period_days`: a row's counts are totals over that
+    many days, of which `date` is the last. It may also have `symptomatic_positives`, `active`, `recovered`,
+    `serology_tests` and `serology_positives`. What is unknown is NaN, and a day of which nothing is known has
+    no row. `attrs["reading"]` says how each column was read, and `attrs["warnings"]` lists the repairs.
 
-    The keywords are the options of `epiarc advise`: `columns={"tests": "Staff+Students"}`,
-    `where={"region": "Veneto"}`, `sum="group"`, `results={"D": "positive"}`, `cumulative={"tests": True}`.
-    One `InputError` says all that is missing or unclear, and ends with a call to try.
+    The keywords are the options of `epiarc advise`: `columns={"tests": "Staff+Students"}`, `where={"region":
+    "Veneto"}`, `sum="group"`, `results={"D": "positive"}`, `cumulative={"tests": True}`. One `InputError`
+    says all that is missing or unclear, and ends with a call to try.
     """
     given = {name: value for name, value in locals().items() if name != "path" and value is not None}
     if not isinstance(path, str | os.PathLike):

@@ -39,14 +39,17 @@ def fit(
     population: int | None = None,
     start: date | str | None = None,
 ) -> Fit:
-    """The likeliest values of the parameters and initial values in `estimate`, with their 95% intervals.
+    """The likeliest values of some parameters and initial values, with their 95% intervals.
 
-    `data` is a DataFrame or a file, with a column `day` or `date`, and one for each control. `observe` says
-    what other columns hold: an expression, read at the row's time, or a `Flow`, summed since the row before.
-    A row's controls hold since the row before too. `noise` is "negative-binomial", "poisson" or "normal".
-
-    `population` turns a problem's fractions into people. `start` is the date of day 0, by default one step
-    before the first row.
+    - `data`: a DataFrame or the path of a file, with a column `day` or `date`, and one for each control. A
+      row's controls hold since the row before.
+    - `observe`: what other columns hold. Each is an expression, which is read at the row's time; a `Flow`,
+      which is summed since the row before; the name of either; or a list of those to add up.
+    - `estimate`: up to 30 names. The search starts from their declared values, and keeps their bounds.
+    - `noise`: "negative-binomial" (with variance mean + mean² / dispersion), "poisson" or "normal". Each
+      column has its own dispersion or deviation.
+    - `population`: for a problem in fractions. It multiplies whatever is made of compartments.
+    - `start`: the date of day 0, by default one step before the first row.
     """
     d, noise = declaration_of(problem), noise_named(noise)
     observed, unknowns = observed_in(problem, observe), unknowns_in(d, estimate)

@@ -24,39 +24,44 @@ MOST_DRAWS = 100_000
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Fit:
-    """What `fit` returns.
-
-    - `values`, `intervals`: by name, the estimate, and its 95% interval by profile likelihood. An end that
-      the data do not set is the parameter's bound, which may be infinite.
-    - `log_likelihood`: with all its constants.
-    - `noise_parameters`: by column, the dispersion of negative-binomial noise (infinite if the counts
-      scatter no more than Poisson's) or the standard deviation of normal noise.
-    - `problem`: the problem with the estimates.
-    - `start`: the date of day 0, if the data have dates.
-    """
+    """The likeliest values of a problem's unknowns, and how sure they are. `print` shows a table."""
 
     problem: Problem
+    """The problem with the estimates."""
     values: Mapping[str, float]
+    """The estimates, by name."""
     intervals: Mapping[str, tuple[float, float]]
+    """By name, `(low, high)` at 95%, by profile likelihood.
+
+    An end that the data do not set is the parameter's bound, which may be infinite.
+    """
     log_likelihood: float
+    """At the estimates, with all its constants."""
     noise: str
+    """The kind of noise that was assumed."""
     noise_parameters: Mapping[str, float]
+    """By column, the dispersion of negative-binomial noise, or the standard deviation of normal noise.
+
+    The dispersion is infinite if the counts scatter no more than Poisson's.
+    """
     start: date | None
+    """The date of day 0, if the data have dates."""
     warnings: tuple[str, ...]
+    """What the data leave open, and where the fit misses them."""
     _likelihood: Likelihood
     _top: Point
     _intervals: Intervals
     _series: Sequence[Series]
 
     def draws(self, n: int, seed: int = 0) -> list[dict[str, float]]:
-        """Values of the unknowns that scatter as the data allow, for `across`."""
+        """`n` dicts of values that scatter as the data allow, for `across`."""
         n, seed = whole_number("The number of draws", n, 1, MOST_DRAWS), whole_number("seed", seed, 0, 2**128)
         with np.errstate(all="ignore"):
             table = drawn(self._likelihood, self._top, self._intervals, n, seed)
         return [dict(zip(self.values, row, strict=True)) for row in table.tolist()]
 
     def summary(self) -> dict[str, Any]:
-        """The results as JSON values. What is infinite is None."""
+        """The results as JSON values, with None for infinity. `counts` has each column's number of values."""
         return {
             "values": dict(self.values),
             "intervals": {name: list(map(finite_or_none, ends)) for name, ends in self.intervals.items()},

@@ -23,11 +23,15 @@ WEIGHT = "weight"
 def across(
     problem: Problem, scenarios: Any, weights: Iterable[float] | None = None, objective: str = "mean"
 ) -> Problem:
-    """The problem with a copy of its states for each scenario, and every constraint in every copy.
+    """A problem whose one policy must keep every constraint in each of several scenarios.
 
-    `scenarios` is a list of dicts, or a DataFrame, of parameters and initial values. The controls and
-    variables are shared. The `objective` is the "mean" of the scenarios' own, with these `weights`, or the
-    "worst" of them. The copy of `i` in scenario 2, counted from 0, is named `i[2]`.
+    `scenarios` is a list of up to 500 dicts, or a DataFrame, of parameters and initial values. What one
+    leaves out keeps its declared value. The states are copied, and the controls and variables are shared. The
+    copy of `i` in scenario 2, counted from 0, is named `i[2]`.
+
+    The `objective` is the "mean" of the scenarios' own, or the "worst" of them. That makes no difference to
+    one that depends on the controls alone. `weights` are for the mean: not negative, and in any unit. A
+    column `weight` does the same. A scenario of weight 0 still keeps the constraints.
     """
     d = declaration_of(problem)
     if objective not in OBJECTIVES:

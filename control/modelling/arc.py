@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Arc:
-    """`controls` gives each control's kind: lower, upper, boundary, singular or interior.
-
-    `constraints` names the path constraints that hold with equality throughout. If the horizon is infinite,
-    so is the `end` of the last arc.
-    """
+    """A stretch of time on which each control follows one rule."""
 
     start: float
+    """When it begins."""
     end: float
+    """When it ends. With no horizon, that of the last arc is infinite."""
     controls: Mapping[str, str]
+    """The kind of each control: lower, upper, boundary, interior, singular, kink, rest or constant."""
     constraints: tuple[str, ...] = ()
+    """The names of the path constraints that hold with equality throughout."""

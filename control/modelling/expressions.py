@@ -107,6 +107,7 @@ class Expression:
         _refuse(self, "is a symbol, not a number. Use epiarc's exp, log, sqrt and so on, not math's.")
 
     def __abs__(self) -> "Expression":
+        """Python's own `abs`. On an expression it has an exact kink at zero."""
         return Operation("abs", self)
 
     def __call__(self, *_: object) -> NoReturn:
@@ -210,6 +211,7 @@ class Table(Expression):
 
 
 t = Operation("t")
+"""The time since the start."""
 
 
 def exp(x: Operand) -> Expression:
@@ -243,7 +245,7 @@ def tanh(x: Operand) -> Expression:
 
 
 def logistic(x: Operand) -> Expression:
-    """`1 / (1 + exp(-x))`, which rises from 0 to 1."""
+    """`1 / (1 + exp(-x))`, which rises from 0 to 1. Neither spelling overflows, however steep."""
     return Operation("logistic", operand(x))
 
 
@@ -258,7 +260,11 @@ def minimum(a: Operand, b: Operand) -> Expression:
 
 
 def where(condition: Condition | bool, a: Operand, b: Operand) -> Operand:
-    """`a` while the condition holds, and otherwise `b`. It compares `t`, parameters and variables."""
+    """`a` while the condition holds, and otherwise `b`.
+
+    The condition compares `t`, parameters and variables, never states or controls. Join several in brackets,
+    with `&` and `|`. It may change up to 2,000 times.
+    """
     if isinstance(condition, bool) or type(condition).__name__ in ("bool", "bool_"):
         return operand(a if condition else b)
     return Operation("where", _condition(condition), operand(a), operand(b))

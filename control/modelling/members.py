@@ -26,7 +26,10 @@ class Symbol(Expression):
 
 
 class Parameter(Symbol):
-    """A given number, or a function of `t`. Values outside the bounds are refused."""
+    """A given number. Values outside the bounds are refused.
+
+    The `default` may also be an expression in `t` and other parameters.
+    """
 
     def __init__(
         self,
@@ -48,7 +51,7 @@ class Parameter(Symbol):
 
 
 class State(Symbol):
-    """A quantity of either sign, whose rate of change a `Derivative` gives."""
+    """A quantity that is no compartment, and may be negative. A `Derivative` gives its rate of change."""
 
     def __init__(self, initial: Operand, description: str = "", *, observed: bool = False):
         super().__init__(description)
@@ -57,14 +60,18 @@ class State(Symbol):
 
 
 class Compartment(State):
-    """A group of people, as a fraction or a count, which `Flow`s fill and drain."""
+    """A group of people, as a fraction or a count, which `Flow`s fill and drain.
+
+    `observed` says that a programme knows its size, which matters to `simulate` and `advise`.
+    """
 
 
 class Control(Symbol):
-    """A function of time that the solver chooses.
+    """A function of time that the solver chooses. Its bounds may use parameters, variables and `t`.
 
-    Outside the window `during` it is at rest. With `every` it is constant over each such period, from day 0.
-    It may then be held to `levels`, and to moving by at most `max_change` from one period to the next.
+    Outside the window `during=(start, end)` it is at rest. With `every` it is constant over each such period,
+    from day 0. It may then be held to `levels`, and to moving by at most `max_change` from one period to the
+    next.
     """
 
     def __init__(
@@ -89,21 +96,24 @@ class Control(Symbol):
 
 
 class Variable(Symbol):
-    """A constant that the solver chooses."""
+    """A constant that the solver chooses, for use in rates, constraints, the objective or initial values."""
 
     def __init__(self, description: str = "", *, lower: Operand | None = None, upper: Operand | None = None):
         super().__init__(description, lower, upper)
 
 
 class Flow:
-    """Movement from one compartment to another per unit of time. `None` stands for the outside world."""
+    """Movement from one compartment to another. `rate` is the whole flow per unit of time, not per head.
+
+    `None` at either end stands for the outside world: births, imports and deaths.
+    """
 
     def __init__(self, source: Compartment | None, target: Compartment | None, rate: Operand):
         self.source, self.target, self.rate = source, target, operand(rate)
 
 
 class Derivative:
-    """The rate of change of a state."""
+    """The rate of change of a `State`."""
 
     def __init__(self, state: State, rate: Operand):
         self.state, self.rate = state, operand(rate)
@@ -122,7 +132,10 @@ class Constraint:
 
 
 class Always(Constraint):
-    """An inequality that holds at every instant, or at every instant of the window `during`."""
+    """An inequality that holds at every instant, or at every instant of the window `during=(start, end)`.
+
+    It may involve states, controls, `t` and `integral(...)`.
+    """
 
     def __init__(self, comparison: Comparison, *, during: Window | None = None):
         super().__init__(comparison)
@@ -130,7 +143,7 @@ class Always(Constraint):
 
 
 class AtEnd(Constraint):
-    """An inequality or equality that holds at the end. With an `integral`, it is a budget."""
+    """An inequality or equality that holds at the end. `AtEnd(integral(theta) <= 10)` is a budget."""
 
     def __init__(self, comparison: Comparison, **unknown: Never):
         if unknown:
@@ -149,15 +162,18 @@ class Objective:
 
 
 class Minimize(Objective):
-    """Make the expression as small as possible."""
+    """The objective, to be made as small as possible.
+
+    Whatever stands outside `integral(...)` is taken at the end, where `t` is the final time.
+    """
 
 
 class Maximize(Objective):
-    """Make the expression as large as possible."""
+    """As `Minimize`, but to be made as large as possible."""
 
 
 class Free:
-    """A horizon that the solver chooses between two bounds."""
+    """A final time that the solver chooses between two bounds: `horizon = Free(30, 200)`."""
 
     def __init__(self, lower: Operand = 0.0, upper: Operand | None = None):
         self.lower = operand(lower)

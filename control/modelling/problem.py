@@ -21,10 +21,12 @@ from .members import Free, Parameter, State
 class Problem:
     """Subclass this, and declare parameters, states, controls, flows, constraints and an objective.
 
-    Keywords override parameters, initial values and the horizon by name. An instance is immutable.
+    Keywords override parameters, initial values and the horizon by name. An instance is immutable, and
+    `print` shows its equations and values.
     """
 
     horizon: ClassVar[Any] = None
+    """The final time: a number, an expression in parameters, or `Free`. None, the default, is infinite."""
     _declaration: Declaration
 
     def __init_subclass__(cls) -> None:
@@ -59,7 +61,7 @@ class Problem:
         return MappingProxyType({p.name: from_tree(p.value) for p in self._declaration.parameters})
 
     def milestones(self, arcs: Sequence[Arc], touch_times: Sequence[float]) -> dict[str, float]:
-        """The problem's own names for the times of a solution. Override this to give some."""
+        """Override this to name the times of a solution, as `Extended` does for t_A to t_E."""
         return {}
 
     if not TYPE_CHECKING:

@@ -7,12 +7,14 @@ from .outcome import Outcome
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Check(Outcome):
-    """What a policy costs, whether it keeps the constraints, and whether Pontryagin's conditions hold."""
+    """The verdict on a policy of your own."""
 
     feasible: bool
+    """Whether it keeps every constraint and bound."""
 
     @property
     def optimal(self) -> bool:
+        """Whether the conditions of optimality hold too."""
         return self.report.holds
 
     def __repr__(self) -> str:

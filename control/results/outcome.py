@@ -30,20 +30,37 @@ def dual_columns(d: Declaration) -> list[tuple[str, str]]:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Outcome:
+    """The members that a `Solution` and a `Check` share."""
+
     problem: Problem
+    """The problem that the policy is for."""
     cost: float
+    """The value of the objective in the replay. One that is maximised keeps its own sign."""
     arcs: tuple[Arc, ...]
+    """The policy, as one `Arc` after another."""
     touch_times: tuple[float, ...]
+    """When a constraint is met for an instant only."""
     violation: float
+    """The worst breach of a constraint in the replay, relative to the constraint's size at that instant."""
     report: Report
+    """Which conditions of optimality hold; `print` it for a table.
+
+    It has `holds`, `conditions` and `failures`. Each condition has a `name`, `holds`, its relative `error`,
+    and a `detail` that says where it fails.
+    """
     sensitivities: Mapping[str, float]
+    """The derivative of the cost by each parameter; for one that varies in time, by a uniform shift.
+
+    It is NaN where it does not exist, as when the parameter moves one switch across another.
+    """
     jumps: tuple[MultiplierJump, ...]
+    """The point masses of the multipliers, each with its `constraint`, `time` and `size`."""
     _trajectory: Trajectory
     _duals: Piecewise | None = field(default=None)
 
     @property
     def switching_times(self) -> tuple[float, ...]:
-        """Where one arc gives way to the next."""
+        """When one arc gives way to the next."""
         return tuple(arc.start for arc in self.arcs[1:])
 
     @property
@@ -57,11 +74,14 @@ class Outcome:
         return dict(self._trajectory.variables)
 
     def sample(self, name_or_expression: object, times: ArrayLike) -> Array:
-        """A member or an expression at any times. Past a finite horizon the controls are at rest."""
+        """The values of a member or an expression, such as `"theta"` or `integral(Extended.theta)`.
+
+        Past a finite horizon the controls are at rest.
+        """
         return self._trajectory.sample(name_or_expression, times)
 
     def costate(self, state: object, times: ArrayLike) -> Array:
-        """The derivative by a state of the minimised cost that is yet to come."""
+        """The derivative, by a state, of the minimised cost that is yet to come."""
         return self._dual("costate", state, times)
 
     def switching_function(self, control: object, times: ArrayLike) -> Array:
@@ -69,7 +89,7 @@ class Outcome:
         return self._dual("switching_function", control, times)
 
     def multiplier(self, constraint: str, times: ArrayLike) -> Array:
-        """The multiplier of a path constraint, per unit of time. Its point masses are in `jumps`."""
+        """The multiplier of a path constraint, per unit of time, by direct adjoining. See also `jumps`."""
         return self._dual("multiplier", constraint, times)
 
     def hamiltonian(self, times: ArrayLike) -> Array:

@@ -24,18 +24,20 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Solution(Outcome):
-    """A policy that kept every constraint when it was replayed.
-
-    `status` is "optimal" if Pontryagin's conditions hold too, and otherwise "approximate", with the reason in
-    `warnings`. `error_estimate` is for the cost, in its own units, and infinite where none can be justified.
-    """
+    """A policy that kept every constraint when it was replayed. `print` shows its arcs."""
 
     status: Literal["optimal", "approximate"]
+    """"optimal" if the conditions of optimality hold too, and otherwise "approximate"."""
     error_estimate: float
+    """An estimate of the absolute error of `cost`. It is infinite where no number can be justified."""
     warnings: tuple[str, ...]
+    """Why the solution is approximate, if it is."""
     milestones: Mapping[str, float]
+    """The problem's own names for some of the times, such as t_A."""
     solver: str
+    """What ran, with its version."""
     seconds: float
+    """How long the solve took."""
     # The solver's own last step, from which a neighbouring problem starts fastest. It is not saved.
     _seed: Any = field(default=None)
     # Across scenarios, the cost of the optimum for the nominal values alone.

@@ -54,9 +54,15 @@ def solve(
 ) -> Solution:
     """The optimal policy of a problem, replayed and checked.
 
-    `backend` is "casadi", "gekko" or any `Backend`. `guess` is the solution of a similar problem, and saves
-    time. `tolerance` is the relative error aimed at in the states and the cost; it does not change the check.
-    After `time_limit` seconds the best policy so far is the answer.
+    - `backend`: "casadi", "gekko" or any `Backend`.
+    - `guess`: the solution of a similar problem. Its arcs are tried first, which saves time, and dropped if
+      they fail the check.
+    - `tolerance`: the relative error aimed at in the states and the cost, from 1e-11 to 1e-6; by default
+      2e-9. It does not change the check.
+    - `time_limit`: the seconds after which the best policy so far is the answer.
+    - `verbose`: print each step and the optimiser's log. Otherwise only a terminal shows anything: one line
+      of progress, after two seconds.
+
     Raises `InfeasibleError` if no policy keeps the constraints, and `SolverError` if none was found.
     """
     started = time.perf_counter()

@@ -16,14 +16,17 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sweep:
-    """`rows` has a dict for each point: the varied values, `status`, `cost`, `regime`, `reason` and more.
-
-    `status` is "optimal", "approximate", "infeasible" or "failed". The last name in `vary` changes fastest.
-    """
+    """The optima of one problem at many values."""
 
     problem: Problem
+    """The problem before any value was varied."""
     vary: Mapping[str, tuple[float, ...]]
+    """The values of each varied name. The last name changes fastest in `rows`."""
     rows: list[Row]
+    """A dict for each point: the varied values, `status`, `cost`, `regime`, `reason` and more.
+
+    `status` is "optimal", "approximate", "infeasible" or "failed".
+    """
 
     @property
     def points(self) -> list[dict[str, float]]:
@@ -31,7 +34,7 @@ class Sweep:
         return points(self.vary)
 
     def to_frame(self) -> "pd.DataFrame":
-        """The rows as a tidy table."""
+        """The rows as a table, with one value in each cell."""
         import pandas as pd
 
         header, cells = as_table(self.rows)

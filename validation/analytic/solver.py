@@ -93,7 +93,9 @@ class FivePhases:
         if self._path.longest <= 0:
             raise InputError(f"The cap of {name} is so high that staying on it would take a negative rate.")
         self.longest: float = self._path.longest
+        """The longest stay on the cap, which leaves no last pulse."""
         self.best: float = self._path.best_hold()
+        """The stay that costs least."""
 
     def cost(self, tau_3: float) -> float:
         """Tests per person; infinite if the stay is so short that the last pulse could never end."""

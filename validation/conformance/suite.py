@@ -125,6 +125,7 @@ def _cases() -> dict[str, Case]:
 
 _CASES = _cases()
 CONFORMANCE_CASES = tuple(_CASES)
+"""The names of the cases that `assert_conforms` runs."""
 
 
 def assert_conforms(backend: str | Backend, *cases: str) -> None:

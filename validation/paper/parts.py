@@ -18,12 +18,16 @@ ABOVE: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols":
 
 @dataclass(frozen=True)
 class Claim:
-    """A statement of the paper, what we measured, whether it holds, and where we differ, why."""
+    """A statement of the paper, put to the test."""
 
     statement: str
+    """What the paper says."""
     measured: str
+    """What epiarc finds."""
     holds: bool
+    """Whether that bears the statement out."""
     remark: str = ""
+    """Where the two differ, why."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "holds", bool(self.holds))
