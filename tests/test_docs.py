@@ -1,10 +1,11 @@
-"""The manual's code runs, its commands exist, and its links lead somewhere."""
+"""The manual's code runs, its commands exist, its links lead somewhere, and its reference is current."""
 
 import re
+import runpy
 import shlex
 import sys
 from pathlib import Path
-from types import ModuleType
+from types import ModuleType, SimpleNamespace
 
 import pytest
 import typer
@@ -69,4 +70,15 @@ def test_links_lead_to_files_and_headings():
 
 def anchors(page):
     headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
-    return [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+    names = [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+    return [f"{name}-{n}" if (n := names[:k].count(name)) else name for k, name in enumerate(names)]
+
+
+@pytest.fixture(scope="module")
+def reference():
+    return SimpleNamespace(**runpy.run_path(str(ROOT / "docs" / "make_reference.py")))
+
+
+def test_the_reference_is_current(reference):
+    current = reference.PAGE.read_text(encoding="utf-8") == reference.page()
+    assert current, "docs/reference.md is stale. Remake it: python docs/make_reference.py"
