@@ -74,9 +74,10 @@ class Outcome:
         return dict(self._trajectory.variables)
 
     def sample(self, name_or_expression: object, times: ArrayLike) -> Array:
-        """The values of a member or an expression, such as `"theta"` or `integral(Extended.theta)`.
+        """The values of an expression, or of a member by its name, such as `"theta"`.
 
-        Past a finite horizon the controls are at rest.
+        A flow gives its rate, and a constraint such as `i <= cap` the quantity that it limits. Past a finite
+        horizon the controls are at rest.
         """
         return self._trajectory.sample(name_or_expression, times)
 
@@ -89,7 +90,7 @@ class Outcome:
         return self._dual("switching_function", control, times)
 
     def multiplier(self, constraint: str, times: ArrayLike) -> Array:
-        """The multiplier of a path constraint, per unit of time, by direct adjoining. See also `jumps`."""
+        """The multiplier, per unit of time and by direct adjoining, of the `Always` with this name."""
         return self._dual("multiplier", constraint, times)
 
     def hamiltonian(self, times: ArrayLike) -> Array:
