@@ -92,11 +92,12 @@ def lowest_hamiltonian(
         attempt(controls)
 
     count = len(system.controls)
+    movable = ((least != run.controls) | (most != run.controls)).any(axis=(0, 1))
     for sweep in range(1 + system.coupled):
         if sweep and 2**count <= _MOST_CORNERS:
             for corner in product((False, True), repeat=count):
                 attempt(np.where(corner, most, least))
-        for j in range(count):
+        for j in np.flatnonzero(movable).tolist():
             for share in (0.0, 1.0) if straight[j] else _GRID:
                 move(j, least[..., j] * (1 - share) + most[..., j] * share)
             wide = np.max(most[..., j] - least[..., j]) > 2 * _REACH * sizes[j]
