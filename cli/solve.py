@@ -95,7 +95,9 @@ def command(
         output.warn(warning)
 
 
-def _solve(problem: Problem, backend: str, time_limit: float | None, verbose: bool) -> "Solution":
+def _solve(
+    problem: Problem, backend: str, time_limit: float | None, verbose: bool, nominal: bool = True
+) -> "Solution":
     if backend == "analytic":
         from epiarc.validation import solve_analytic
 
@@ -103,11 +105,12 @@ def _solve(problem: Problem, backend: str, time_limit: float | None, verbose: bo
     from epiarc.solving.solve import DEFAULT_TIME_LIMIT, solve
 
     seconds = DEFAULT_TIME_LIMIT if time_limit is None else time_limit
-    return solve(problem, backend, time_limit=seconds, verbose=verbose)
+    return solve(problem, backend, time_limit=seconds, verbose=verbose, nominal=nominal)
 
 
 def _against_free(solution: "Solution", backend: str, time_limit: float | None) -> dict[str, Any] | None:
     """The optimum with no periods, and how much worse the plan is. None if there is no such pair."""
+    from epiarc.results.comparing import is_a_yardstick
     from epiarc.solving.solve import DEFAULT_TIME_LIMIT
 
     d, left = declaration_of(solution.problem), (time_limit or DEFAULT_TIME_LIMIT) - solution.seconds
@@ -115,10 +118,11 @@ def _against_free(solution: "Solution", backend: str, time_limit: float | None) 
         return None
     try:
         with approximations_reported():
-            free = _solve(
-                cadence.without_cadence(solution.problem), backend, max(left, _LEAST_SECONDS), False
-            )
+            loose = cadence.without_cadence(solution.problem)
+            free = _solve(loose, backend, max(left, _LEAST_SECONDS), False, nominal=False)
     except EpiarcError:
+        return None
+    if not is_a_yardstick(free, solution.cost):
         return None
     extra = free.cost - solution.cost if d.objective.maximize else solution.cost - free.cost
     return {

@@ -75,7 +75,7 @@ def scenario_notes(outcome: Outcome, nominal_cost: float | None) -> list[str]:
         else f"Of {total}, none binds{' exactly, since the levels leave some room' * stepped}."
     ]
     if nominal_cost is None:
-        return [*notes, "No plan was found for the nominal values, to compare with."]
+        return [*notes, "No optimum for the nominal values is known, to compare with."]
     goal, extra = outcome._trajectory.declaration.objective, outcome.cost - nominal_cost
     loss = -extra if goal and goal.maximize else extra
     share = f" ({abs(extra / nominal_cost):.1%})" if nominal_cost else ""

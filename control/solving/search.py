@@ -124,7 +124,7 @@ class Search:
         """The best plan may lie near any of the optima between the levels."""
         for first in rivals[:1]:
             self.optimizer.begin("searching the levels")
-            bounds = Bounds(self._setting(first), self.best, first.penalty, first.sketch.track.end)
+            bounds = Bounds(self._setting(first), self.best, first.penalty, first.sketch.track)
             branching = Branching(bounds, Offers(bounds, self._ordinary))
             branching.run([rival.sketch for rival in rivals], np.inf if self.content else self.enough)
 

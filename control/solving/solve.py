@@ -30,7 +30,7 @@ from .refining.phases import Setting
 from .refining.refine import refine
 from .refining.seed import Candidate
 from .refining.warm_start import seed_from
-from .scenarios.solve import solve_across
+from .scenarios.solve import solve_across, with_nominal_cost
 from .search import Search
 from .transcription.scaling import scaling_from
 
@@ -51,6 +51,7 @@ def solve(
     tolerance: float | None = None,
     time_limit: float = DEFAULT_TIME_LIMIT,
     verbose: bool = False,
+    nominal: bool = True,
 ) -> Solution:
     """The optimal policy of a problem, replayed and checked.
 
@@ -62,6 +63,7 @@ def solve(
     - `time_limit`: the seconds after which the best policy so far is the answer.
     - `verbose`: print each step and the optimiser's log. Otherwise only a terminal shows anything: one line
       of progress, after two seconds.
+    - `nominal`: across scenarios, whether to solve for the nominal values too, to tell what the safety costs.
 
     Raises `InfeasibleError` if no policy keeps the constraints, and `SolverError` if none was found.
     """
@@ -79,6 +81,8 @@ def solve(
     optimizer.time_limit = time_limit
     with np.errstate(all="ignore"), closing(optimizer.progress):
         solution = solve_across(optimizer, problem, guess, _directly)
+        if nominal:
+            solution = with_nominal_cost(optimizer, solution, _directly)
     for text in solution.warnings:
         warn_approximate(text)
     return replace(solution, seconds=time.perf_counter() - started)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...errors import ModelError, SolverError
 from ...modelling.system import System
+from ..newton.sketches import Newton
 from ..optimizer import Optimizer
 from ..transcription.meshes import first_mesh
 from ..transcription.sketch import KEPT, PENALTY, sketch
@@ -96,7 +97,8 @@ def _made_feasible(optimizer: Optimizer, system: System, rivals: list[Explored])
     found = least.sketch
     for penalty in () if least.infeasible else (30 * PENALTY, 3000 * PENALTY):
         with suppress(SolverError):
-            found = sketch(
+            newton = Newton(optimizer, system, least.scaling, found.track)
+            found = newton.sketch(found.track, KEPT, penalty) or sketch(
                 optimizer,
                 system,
                 least.scaling,

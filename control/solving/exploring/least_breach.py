@@ -4,6 +4,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...modelling.system import System
+from ..newton.sketches import Newton
 from ..optimizer import Optimizer
 from ..transcription.meshes import subdivided, zoomed
 from ..transcription.scaling import Scaling
@@ -26,6 +27,8 @@ def least_breach(
     optimizer: Optimizer, system: System, scaling: Scaling, track: Track, edges: Array
 ) -> tuple[Sketch, bool]:
     """The policy that breaks the constraints least, and whether that breach is sure to outlast any mesh."""
+    if found := Newton(optimizer, system, scaling, track).sketch(track, KEPT, _OVERRIDING):
+        return found, bool(found.slack.max() > _FAINT)
     found = sketch(optimizer, system, scaling, track, edges, degree=3, penalty=_OVERRIDING)
     for _ in range(_MOST_ZOOMS):
         breach = found.slack.max()

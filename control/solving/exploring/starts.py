@@ -10,6 +10,7 @@ import numpy as np
 from ...backends.program import Start
 from ...errors import SolverError
 from ...modelling.system import System
+from ..newton.sketches import ROUGH, Newton
 from ..optimizer import Optimizer
 from ..transcription.coordinates import scaled_states
 from ..transcription.meshes import first_mesh
@@ -66,6 +67,8 @@ def add_sketches(
             makers[first + 1 :] if (system.controls or placed) and optimizer.thorough and not single else ()
         ):
             start = make()
+            if start.sound and _by_newton(optimizer, system, found, [start, guess, other]):
+                continue
             # A start that is dropped may be the only one in the best basin.
             for how in ways if start.sound else ():
                 with suppress(SolverError):
@@ -81,6 +84,8 @@ def _first(
     tracks: list[Track],
 ) -> tuple[Formulation, int]:
     """Try until a sketch is found. Returns the formulation and the start that gave it."""
+    if (start := makers[0]()).sound and _by_newton(optimizer, system, found, [start, *tracks]):
+        return QUICK[0], 0
     failures: list[SolverError] = []
     invalid = [invalid_member(system, [track]) for track in tracks if not track.sound]
     # If every run breaks down on an invalid number, the optimiser gets only a short try at avoiding it.
@@ -121,9 +126,23 @@ def _add(
         with suppress(SolverError):
             edges = first_mesh(system, scaling, sketched.track)
             sketched = sketch(optimizer, system, scaling, sketched.track, edges, degree=3, tie_break=True)
-    optimizer.note(f"sketch: cost {sketched.cost:.8g}, breach {sketched.slack.max(initial=0.0):.1e}")
-    if not any(_alike(system, earlier, sketched) for earlier in found):
-        found.append(Explored(sketched, scaling))
+    _keep(optimizer, system, found, Explored(sketched, scaling))
+
+
+def _by_newton(optimizer: Optimizer, system: System, found: list[Explored], tracks: list[Track]) -> bool:
+    """Add the optimum from the first track, if the unknowns are few. Whether that could be done."""
+    if not system.periods:
+        return False
+    sketched = Newton(optimizer, system, scaling_from(system, *tracks), tracks[0]).sketch(tracks[0], ROUGH)
+    if sketched and not any(_alike(system, earlier, sketched) for earlier in found):
+        _keep(optimizer, system, found, Explored(sketched, scaling_from(system, sketched.track, *tracks[1:])))
+    return sketched is not None
+
+
+def _keep(optimizer: Optimizer, system: System, found: list[Explored], new: Explored) -> None:
+    optimizer.note(f"sketch: cost {new.sketch.cost:.8g}, breach {new.breach:.1e}")
+    if not any(_alike(system, earlier, new.sketch) for earlier in found):
+        found.append(new)
         found.sort(key=lambda rival: (rival.breach, rival.sketch.cost))
 
 

@@ -20,6 +20,7 @@ from ..arcs.trimming import trimmed
 from ..exploring.first_guess import guess_tracks
 from ..exploring.horizon import lasts
 from ..exploring.least_breach import finer
+from ..newton.sketches import Newton
 from ..optimizer import Optimizer
 from ..refining.mesh_policy import tightened
 from ..refining.phases import Setting
@@ -39,6 +40,8 @@ _PRESSED = 3e-7
 # Where the cost no longer matters, rounding can fail a condition by this much.
 _FAINT = 1e-6
 _UNMOVED = 1e-5
+# Of a value by Newton's method, which is shown to six digits.
+_ACCURACY = 1e-7
 
 
 class Nearest(NamedTuple):
@@ -74,6 +77,8 @@ def nearest_value(
     for _ in range(_MOST_EXTENSIONS + 1):
         guess, other = guess_tracks(system, horizon, variables)
         scaling = scaling_from(system, guess, other)
+        if stepped := Newton(optimizer, system, scaling, guess).sketch(guess, _ACCURACY, 100 * PENALTY):
+            return None if stepped.slack.max() > KEPT else Nearest(float(stepped.track.variables[-1]), True)
         found = sketch(optimizer, system, scaling, guess, first_mesh(system, scaling, guess), degree=3)
         scaling = scaling_from(system, found.track, guess, other)
         if found.slack.max() > KEPT:

@@ -10,9 +10,11 @@ import numpy as np
 from ...arrays import Array
 from ...errors import SolverError
 from ..incumbent import Incumbent
+from ..newton.sketches import Newton
 from ..refining.phases import Setting
 from ..transcription.collocation import COST_WEIGHT
 from ..transcription.sketch import PENALTY, Sketch
+from ..transcription.track import Track
 from .beam import Plan
 from .boxes import Box, narrow, whole_box, with_plan
 from .values import SURE, period_mesh, solved
@@ -20,6 +22,8 @@ from .values import SURE, period_mesh, solved
 _DEGREE, _COARSE_DEGREE = 6, 3
 # Shares of the cost's scale: the error of a bound, and the gain that is not worth looking for.
 _BOUND_ERROR, NO_GAIN = 2e-6, 1e-5
+# Newton's method takes its own error off a bound, and so may be less accurate.
+_LOOSE = 1e-5
 # With no plan to compare with, a box is ruled out if its constraints give way by this much at any price.
 _BROKEN = 1e-4
 # A free horizon is searched up to this many times its length between the levels.
@@ -41,12 +45,13 @@ class Node:
 
 
 class Bounds:
-    def __init__(self, setting: Setting, best: Incumbent, penalty: float, end: float):
+    def __init__(self, setting: Setting, best: Incumbent, penalty: float, track: Track):
         self.setting, self.best, self.penalty = setting, best, penalty
         system, self.unit, self.ages = setting.system, setting.scaling.cost, count(0, -1)
         self.stepped = [periods for periods in system.periods if periods.levels]
-        longest = min(system.model.horizon[1], _LONGER * end)
-        self.whole = whole_box(self.stepped, longest if system.declaration.horizon.free else end)
+        longest = min(system.model.horizon[1], _LONGER * track.end)
+        self.whole = whole_box(self.stepped, longest if system.declaration.horizon.free else track.end)
+        self.newton = Newton(*setting, track)
         # Other controls are constant on each interval of a mesh, which makes a bound so much too high.
         self.steered, self.coarseness = len(system.periods) < len(system.controls), 0.0
         # The costs that plans can have, if those are known.
@@ -77,6 +82,9 @@ class Bounds:
         options = {"degree": _COARSE_DEGREE if self.steered else _DEGREE, "penalty": penalty, "ranges": box}
         found = []
         for start in parent.optima:
+            if stepped := self.newton.sketch(start.track, _BOUND_ERROR if fresh else _LOOSE, penalty, box):
+                found.append(stepped)
+                continue
             edges = period_mesh(self.setting, start) if fresh and not self.steered else start.edges
             # A free start is quickest, but may stray to a poorer optimum if there are several.
             for near in (False, True) if fresh or len(parent.optima) > 1 else (False,):

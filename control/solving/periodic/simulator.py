@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from ...arrays import Array
 from ...modelling.evaluation import Evaluator
-from ...modelling.system import System
+from ...modelling.symbolic import Symbolic
 from ..refining.phases import Setting
+from ..transcription.runge_kutta import runge_kutta
 from ..transcription.track import Track, frame
 
 # Steps of Runge and Kutta in the time that the fastest state takes to change.
@@ -27,7 +28,7 @@ class Simulator:
         self.times = np.r_[0.0, system.jumps(track.variables, track.end), track.end]
         pace = min(system.time_scale(point) for point in track.points(system, self.times))
         self.step = min(pace, self.scaling.pace) / _STEPS_PER_PACE
-        self.advance = system.symbolic.made("runge-kutta", lambda: _runge_kutta(system))
+        self.advance = system.symbolic.made("advance", lambda: _advance(system.symbolic))
 
     @cached_property
     def attainable(self) -> Array | None:
@@ -104,16 +105,7 @@ def _highest(samples: Array) -> Array:
     return np.asarray(np.maximum(samples.max(axis=0), (middle + rises).max(axis=0)))
 
 
-def _runge_kutta(system: System) -> Evaluator:
+def _advance(s: Symbolic) -> Evaluator:
     """From a point and a step: the state after it, and the path constraints before and after."""
-    s, h = system.symbolic, ca.SX.sym("h")
-
-    def at(expression: ca.SX, share: float, slope: ca.SX) -> ca.SX:
-        return ca.substitute(
-            expression, ca.vertcat(s.t, s.x), ca.vertcat(s.t + share * h, s.x + share * h * slope)
-        )
-
-    second = at(s.rates, 0.5, s.rates)
-    third = at(s.rates, 0.5, second)
-    mean = (s.rates + 2 * second + 2 * third + at(s.rates, 1.0, third)) / 6
-    return Evaluator(ca.vertcat(s.point, h), [s.x + h * mean, s.path, at(s.path, 1.0, mean)])
+    step = runge_kutta(s)
+    return Evaluator(step.inputs, [step.after, s.path, step.at_end(s.path)])

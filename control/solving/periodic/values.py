@@ -16,6 +16,7 @@ from ...checking.replay import replay
 from ...checking.verdict import TOLERANCE
 from ...errors import SolverError
 from ..arcs.crossings import crossing_times
+from ..newton.sketches import Newton
 from ..refining.accuracy import mismatch, roughness
 from ..refining.mesh_policy import SHARP, Replayed, corrected_shifts, replay_of
 from ..refining.phases import DEGREE, Setting
@@ -33,6 +34,8 @@ _SAMPLES = np.linspace(-1, 1, 65)
 _ROUGH_SHARE = 0.03
 # An optimum that costs this much more than its sketch may be another, poorer one.
 _STRAYED = 2e-3
+# Newton's method measures its error at the peaks, where it may be this many times the tolerance.
+_NEWTON_ERROR = 5.0
 # At this price a constraint gives way only if it must.
 SURE = 1e5
 
@@ -67,6 +70,8 @@ def exact_values(
 ) -> Iterator[tuple[Sketch, Replayed]]:
     """Ever more accurate sketches, each with its replay, for as long as they are asked for."""
     optimizer, system, _ = setting
+    if (stepped := _by_newton(setting, found, penalty, ranges)) is not None:
+        yield stepped, replay_of(setting, stepped)
     edges, between = period_mesh(setting, found), [np.zeros(0)] * len(system.orders)
     shifts, near = np.zeros(len(system.equalities)), False
     for _ in range(_MOST_ROUNDS):
@@ -98,6 +103,13 @@ def exact_values(
             edges = aligned(system, found.track.variables, np.union1d(edges, crossings[astray]))
         if len(edges) > _MOST_INTERVALS:
             return
+
+
+def _by_newton(setting: Setting, found: Sketch, penalty: float, ranges: Ranges | None) -> Sketch | None:
+    """The optimum with no states among the unknowns, if that is found and keeps the constraints."""
+    newton, accuracy = Newton(*setting, found.track), _NEWTON_ERROR * setting.optimizer.tolerance
+    stepped = newton.sketch(found.track, accuracy, max(penalty, SURE), ranges)
+    return stepped if stepped and not stepped.slack.any() else None
 
 
 def solved(setting: Setting, found: Sketch, edges: Array, near: bool, **options: Any) -> Sketch:

@@ -7,6 +7,7 @@ from ...errors import EpiarcError, InfeasibleError, InputError
 from ...modelling import scenarios
 from ...modelling.blocks import blocks_of
 from ...modelling.problem import Problem, declaration_of, from_declaration
+from ...results.comparing import is_a_yardstick
 from ...results.solution import Solution
 from ..exploring.formulations import UnboundedError
 from ..infeasibility.remedies import ADVICE, advice_on
@@ -26,7 +27,7 @@ def solve_across(optimizer: Optimizer, problem: Problem, guess: Solution | None,
     d = declaration_of(problem)
     values = scenarios.values_by_scenario(d)
     try:
-        solution = _solved(optimizer, problem, guess, direct)
+        return _solved(optimizer, problem, guess, direct)
     except InfeasibleError as error:
         if not (values or blocks_of(d)):
             raise
@@ -40,12 +41,17 @@ def solve_across(optimizer: Optimizer, problem: Problem, guess: Solution | None,
             )
             advice = ", or ".join(words) + "." * bool(remedies)
         raise InfeasibleError(finding + (advice and ADVICE + advice), error.constraint, remedies) from None
-    if values and optimizer.left() > 0:
+
+
+def with_nominal_cost(optimizer: Optimizer, solution: Solution, direct: Direct) -> Solution:
+    """Across scenarios, with the optimum for the nominal values, if that is known well enough to compare."""
+    d = declaration_of(solution.problem)
+    if scenarios.values_by_scenario(d) and optimizer.left() > 0:
         optimizer.begin("solving for the nominal values")
         with suppress(EpiarcError):
-            plain = from_declaration(scenarios.nominal(d))
-            cost = direct(optimizer, plain, None, _NOMINAL_SHARE).cost
-            solution = replace(solution, _nominal_cost=cost)
+            plain = direct(optimizer, from_declaration(scenarios.nominal(d)), None, _NOMINAL_SHARE)
+            if is_a_yardstick(plain, solution.cost):
+                return replace(solution, _nominal_cost=plain.cost)
     return solution
 
 

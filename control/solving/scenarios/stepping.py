@@ -11,6 +11,7 @@ from ...backends.program import Indices
 from ...modelling.evaluation import Evaluator
 from ...modelling.sizes import Sizes
 from ...modelling.system import System
+from ..transcription.runge_kutta import runge_kutta
 
 
 class Run(NamedTuple):
@@ -30,16 +31,10 @@ class Stepper:
     def __init__(self, system: System, times: Array):
         self.system, self.times, s = system, times, system.symbolic
         self._sizes: Array | None = None
-        width, x, chosen = ca.SX.sym("width"), s.x, ca.vertcat(s.u, s.v)
-        rest = ca.vertcat(s.t, chosen, s.p, width)
-        rates = ca.Function("rates", [s.t, x, chosen, s.p], [s.rates])
-        k1 = s.rates
-        k2 = rates(s.t + width / 2, x + width / 2 * k1, chosen, s.p)
-        k3 = rates(s.t + width / 2, x + width / 2 * k2, chosen, s.p)
-        k4 = rates(s.t + width, x + width * k3, chosen, s.p)
-        after, both = x + width / 6 * (k1 + 2 * k2 + 2 * k3 + k4), ca.vertcat(x, chosen)
-        self._march = ca.Function("step", [x, rest], [after]).mapaccum(len(times) - 1)
-        self._moves = Evaluator(ca.vertcat(s.point, width), [ca.jacobian(after, both)])
+        step, both = runge_kutta(s), ca.vertcat(s.x, s.u, s.v)
+        rest = ca.vertcat(s.t, s.u, s.v, s.p, step.width)
+        self._march = ca.Function("step", [s.x, rest], [step.after]).mapaccum(len(times) - 1)
+        self._moves = Evaluator(step.inputs, [ca.jacobian(step.after, both)])
         self._slopes = Evaluator(s.point, [ca.jacobian(h, both) for h in (s.path, ca.vertcat(s.cost, s.end))])
         self._start = Evaluator(s.point, [ca.jacobian(s.initial, s.v)])
 
