@@ -26,9 +26,10 @@ _POSITIONS = -np.cos(np.linspace(0, np.pi, 6))
 
 
 class Trial(NamedTuple):
-    """`heights` has the highest that each path constraint gets in each step, and then the other rows.
+    """`heights` has the peaks of the path constraints, and then the other rows, all relative.
 
-    All are relative, as is the cost. `cubics` are the path constraints in each step, which peak at `places`.
+    `cubics` are those constraints in each step. Their first and last peak are at `places`, of the shape
+    (steps, 2, constraints). Where a constraint is flat, the higher of the two alone would have a kink.
     """
 
     unknowns: Array
@@ -39,6 +40,12 @@ class Trial(NamedTuple):
     last: Array
     cubics: Array
     places: Array
+
+    @property
+    def repeated(self) -> Indices:
+        """The rows of the last peaks that are the first too."""
+        same = np.diff(self.places, axis=1, prepend=np.nan) == 0
+        return np.flatnonzero(same)
 
 
 class Slopes(NamedTuple):
@@ -87,7 +94,7 @@ class Course:
         ]
         self._changes = np.vstack([np.zeros((0, len(self.scales))), *rises, *(-rows for rows in rises)])
         self.owners: Indices = np.r_[
-            np.tile(np.arange(paths), len(middles)),
+            np.tile(np.arange(paths), 2 * len(middles)),
             np.arange(paths, len(system.constraints)),
             paths + np.flatnonzero(system.equalities),
             np.full(len(self._changes), len(system.constraints)),
@@ -134,19 +141,18 @@ class Course:
             np.matmul(move, starts[k], out=starts[k + 1, :n])
         local = _HERMITE.T @ local.reshape(steps, -1, 4, moves.shape[2]) / self._sizes[..., None]
         cubics = local @ starts[:-1, None]
-        tops = (at.places[..., None, None] ** _POWERS @ cubics).reshape(-1, len(self.scales))
+        tops = (at.places[..., None, None] ** _POWERS @ cubics[:, None]).reshape(-1, len(self.scales))
         finals = np.vstack([finals[1, 0] / self.scaling.cost, self._ends @ finals[1, 1:]])
         by_finals = finals @ starts[-1]
         heights = np.vstack([tops, by_finals[1:], self._changes])
         return Slopes(by_finals[0], heights, cubics, starts, moves, local, finals)
 
     def on_peaks(self, at: Trial, multipliers: Array) -> Array:
-        """The multipliers, with that of each step moved to a higher neighbour, since peaks wander."""
-        count = at.places.size
-        tops = np.pad(at.heights[:count].reshape(at.places.shape), ((1, 1), (0, 0)), constant_values=-np.inf)
-        shifts = np.argmax([tops[:-2], tops[1:-1], tops[2:]], axis=0).ravel() - 1
-        places = np.arange(len(multipliers))
-        places[:count] += shifts * at.places.shape[1]
+        """The multipliers, with that of a peak that has left its step moved to the next."""
+        places, rows = np.arange(len(multipliers)), np.arange(at.places.size).reshape(at.places.shape)
+        for own, other, edge in ((rows[1:], rows[:-1, 1:], 0), (rows[:-1], rows[1:, :1], 1)):
+            left = (at.places.ravel()[own] == edge) & (at.heights[other] > at.heights[own])
+            places[own] = np.where(left, other, places[own])
         return np.asarray(np.bincount(places, multipliers, len(multipliers)), dtype=float)
 
     def curvature(self, at: Trial, slopes: Slopes, multipliers: Array) -> Array:
@@ -154,7 +160,7 @@ class Course:
         s, n, steps = self.system.symbolic, self.system.size, len(at.starts)
         loads = multipliers[: at.places.size].reshape(at.places.shape)
         on_ends = multipliers[at.places.size :][: len(self._ends)]
-        weights = loads[..., None] * at.places[..., None] ** _POWERS
+        weights = (loads[..., None] * at.places[..., None] ** _POWERS).sum(axis=1)
         pushes, costates = np.einsum("kcp,kcpx->kx", weights, slopes.local[..., :n]), np.empty((steps + 1, n))
         costates[-1] = np.r_[1.0, on_ends] @ slopes.finals[:, :n]
         for k in range(steps - 1, -1, -1):
@@ -166,17 +172,17 @@ class Course:
         points[:, : 1 + n] /= 2
         moved[:, :n] = (moved[:, :n] + slopes.starts[1:, :n]) / 2
         means = (costates[1:] + costates[:-1] - pushes) / 2 * self.widths[:, None]
-        (bends,) = running(np.hstack([points, means, loads / self._sizes[..., 0]]))
+        (bends,) = running(np.hstack([points, means, loads.sum(axis=1) / self._sizes[..., 0]]))
         total = np.tensordot(moved, bends @ moved, ([0, 1], [0, 1]))
         (bend,) = final(np.r_[at.last, costates[0], 1 / self.scaling.cost, on_ends @ self._ends])
         total += slopes.starts[-1].T @ bend @ slopes.starts[-1]
 
         # A peak that can slide rises faster than the constraint does at any one time.
-        sharpness = -2 * at.cubics[..., 2] - 6 * at.cubics[..., 3] * at.places
+        sharpness = -2 * at.cubics[:, None, :, 2] - 6 * at.cubics[:, None, :, 3] * at.places
         sliding = (at.places > 0) & (at.places < 1) & (sharpness > 0) & (loads > 0)
-        tilts = np.einsum(
-            "kp,kpz->kz", _POWERS * at.places[sliding, None] ** (_POWERS - 1), slopes.cubics[sliding]
-        )
+        step, _, constraint = sliding.nonzero()
+        by_place = _POWERS * at.places[sliding, None] ** (_POWERS - 1)
+        tilts = np.einsum("kp,kpz->kz", by_place, slopes.cubics[step, constraint])
         return np.asarray(total + tilts.T * (loads[sliding] / sharpness[sliding]) @ tilts)
 
     def track(self, at: Trial) -> Track:
@@ -197,14 +203,15 @@ class Course:
 
 
 def _peaks(cubics: Array) -> tuple[Array, Array]:
-    """Where between 0 and 1 each cubic is highest, and how high."""
+    """Where between 0 and 1 each cubic has its first and its last peak, and how high they are."""
     _, b, c, d = np.moveaxis(cubics, -1, 0)
-    root = np.sqrt(np.maximum(c**2 - 3 * b * d, 0))
+    root, rising = np.sqrt(c**2 - 3 * b * d), b + 2 * c + 3 * d > 0
     # Each form of the root loses its digits where the other keeps them.
-    inner = np.nan_to_num(np.where(c < 0, b / (root - c), -(c + root) / (3 * d))).clip(0, 1)
-    places = np.stack([np.zeros_like(inner), np.ones_like(inner), inner], axis=-1)
-    values = (places[..., None] ** _POWERS @ cubics[..., None])[..., 0]
-    return np.take_along_axis(places, values.argmax(axis=-1)[..., None], -1)[..., 0], values.max(axis=-1)
+    inner = np.where(c < 0, b / (root - c), -(c + root) / (3 * d))
+    inner = np.where((b > 0) & ~rising, np.nan_to_num(inner, nan=1.0).clip(0, 1), inner)
+    between = np.where((inner >= 0) & (inner <= 1), inner, rising)
+    places = np.stack([np.where(b > 0, between, 0.0), np.where(rising, 1.0, between)], axis=1)
+    return places, (places[..., None] ** _POWERS * cubics[:, None]).sum(axis=-1)
 
 
 def _moved(s: Symbolic) -> Any:

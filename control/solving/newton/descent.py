@@ -17,6 +17,8 @@ _MOST_STEPS = 80
 _FIRST_RADIUS, _LEAST_RADIUS = 0.3, 1e-10
 # Once the radius is this small, rounding hides what a step gains, and a gap of the second will do.
 _STALLED, ACCEPTABLE = 1e-6, 3e-7
+# A breach that no step can mend need only be known to this share of itself.
+OF_A_BREACH = 1e-3
 # The shares of its promise that a step must keep: to be taken, and to let the next go further.
 _TAKEN, _TRUSTED = 0.1, 0.6
 # A change in the merit that is smaller than this is rounding.
@@ -31,11 +33,11 @@ _LEAST_PRICE = 1e-3
 
 
 class Optimum(NamedTuple):
-    """`gap` is what the linearised problem could still gain, in units of the cost's scale."""
+    """`floor` is the least that the linearised problem could cost, with the price of its breaches."""
 
     trial: Trial
     multipliers: Array
-    gap: float
+    floor: float
 
 
 @dataclass(frozen=True)
@@ -62,17 +64,18 @@ class Descent:
             breaches, after = self.breaches(here.heights), self.breaches(here.heights + slopes.heights @ step)
             # Any price above the multipliers has the same optimum, and a lower one lets the steps be longer.
             prices = np.minimum(2 * self._sums(multipliers) + _LEAST_PRICE, self.prices)
-            size = 1 + prices @ breaches
             gap = self._gap(here, slopes, multipliers, prices)
             wanted = tolerance if radius > _STALLED else max(tolerance, ACCEPTABLE)
-            if gap < wanted * size and (breaches - after).max() < wanted:
-                return Optimum(here, multipliers, max(gap, 0.0))
+            lasting = OF_A_BREACH * after
+            if gap < wanted + prices @ lasting and (breaches - after).max() < wanted + lasting.max():
+                return Optimum(here, multipliers, float(here.cost + prices @ breaches - gap))
 
             promised = prices @ (breaches - after) - slopes.cost @ step - step @ curvature @ step / 2
+            noise = _NOISE * (1 + prices.sum())
             for corrected in (False, True):
                 trial = course.tried(np.clip(here.unknowns + step, self.lower, self.upper))
                 gain = here.cost - trial.cost + prices @ (breaches - self.breaches(trial.heights))
-                kept = (gain + _NOISE * size) / (abs(promised) + _NOISE * size)
+                kept = (gain + noise) / (abs(promised) + noise)
                 if corrected or kept > _TRUSTED or not np.isfinite(kept):
                     break
                 # The constraints bend away from a step along them, so it is found again from where they are.
@@ -135,6 +138,7 @@ class Descent:
         np.maximum.at(falls, owners, np.minimum(rows * low, rows * high).sum(axis=1) - room)
         falls = np.maximum(falls - 1, -breaches / radius)
         near = np.maximum(rows * low, rows * high).sum(axis=1) - room >= falls[owners]
+        near[here.repeated] = False
         count, unit = len(low), np.eye(len(low) + len(breaches))
         found, duals = minimum(
             block_diag(radius * curvature[np.ix_(free, free)], np.zeros((len(breaches),) * 2)),

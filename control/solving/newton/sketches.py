@@ -16,7 +16,7 @@ from ..transcription.scaling import Scaling
 from ..transcription.sketch import PENALTY, Sketch, penalties
 from ..transcription.track import Track, level_bounds
 from .course import Course, Trial
-from .descent import ACCEPTABLE, Descent, Optimum
+from .descent import ACCEPTABLE, OF_A_BREACH, Descent, Optimum
 
 # The accuracy that tells one local optimum from another.
 ROUGH = 1e-4
@@ -81,8 +81,10 @@ class Newton:
         descent = Descent(course, lower, upper, prices, self.optimizer.tick)
         start = course.tried(course.unknowns(guess).clip(lower, upper))
         found = descent.optimum(start, np.zeros(len(course.owners)), accuracy / 10)
-        while (errors := self._errors(descent, found))[0] > accuracy:
-            parts = int(np.ceil(course.parts * (_SAFETY * errors[0] / accuracy) ** (1 / _ORDER)))
+        while (errors := self._errors(descent, found))[0] > (
+            allowed := max(accuracy, OF_A_BREACH * found.trial.heights.max(initial=0.0))
+        ):
+            parts = int(np.ceil(course.parts * (_SAFETY * errors[0] / allowed) ** (1 / _ORDER)))
             coarse, course = course, self._course(parts)
             descent = Descent(course, lower, upper, prices, self.optimizer.tick)
             start = course.tried(found.trial.unknowns)
@@ -94,8 +96,7 @@ class Newton:
         breaches[breaches < max(accuracy / 10, ACCEPTABLE)] = 0.0
         if breaches[-1]:
             raise SolverError("No values keep within max_change.")
-        merit = cost + prices @ breaches - found.gap - errors[1]
-        merit *= COST_WEIGHT * min(1.0, PENALTY / penalty)
+        merit = (found.floor - errors[1]) * COST_WEIGHT * min(1.0, PENALTY / penalty)
         slack, nodes = breaches[:-1], spread(course.edges, _NODES)
         return Sketch(course.track(found.trial), cost * self.scaling.cost, slack, nodes, float(merit))
 
@@ -103,8 +104,10 @@ class Newton:
         """By steps half as long: the largest error in the cost or a constraint, and that in the merit."""
         course, own = descent.course, found.trial
         other = self._course(2 * course.parts).tried(own.unknowns)
-        tops = other.heights[: other.places.size].reshape(len(own.places), 2, own.places.shape[1]).max(axis=1)
-        errors = np.abs(np.r_[tops.ravel(), other.heights[other.places.size :]] - own.heights)
+        count, shape = own.places.size, own.places.shape
+        tops = other.heights[: 2 * count].reshape(shape[0], 4, shape[2]).max(axis=1)
+        tops = np.abs(tops - own.heights[:count].reshape(shape).max(axis=1)).repeat(2, axis=0)
+        errors = np.r_[tops.ravel(), np.abs(other.heights[2 * count :] - own.heights[count:])]
         near = own.heights > descent.breaches(own.heights)[course.owners] - _NEAR - errors
         in_cost = abs(other.cost - own.cost)
         if not np.isfinite(in_cost + errors.sum()):
@@ -145,7 +148,11 @@ class Newton:
 
 def _moved(found: Optimum, old: Course, new: Course, start: Trial) -> Array:
     """The multipliers of an optimum, on the steps of a finer course."""
-    places, paths = found.trial.places, found.trial.places.shape[1]
-    steps = ((np.arange(len(places))[:, None] + places.clip(0, 1 - 1e-9)) * new.parts / old.parts).astype(int)
-    rows = np.r_[(steps * paths + np.arange(paths)).ravel(), start.places.size : len(start.heights)]
+    places, paths = found.trial.places, found.trial.places.shape[2]
+    steps = (
+        (np.arange(len(places))[:, None, None] + places.clip(0, 1 - 1e-9)) * new.parts / old.parts
+    ).astype(int)
+    rows = np.r_[
+        ((2 * steps + [[0], [1]]) * paths + np.arange(paths)).ravel(), start.places.size : len(start.heights)
+    ]
     return np.asarray(np.bincount(rows, found.multipliers, len(start.heights)), dtype=float)

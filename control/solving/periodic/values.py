@@ -109,7 +109,7 @@ def _by_newton(setting: Setting, found: Sketch, penalty: float, ranges: Ranges |
     """The optimum with no states among the unknowns, if that is found and keeps the constraints."""
     newton, accuracy = Newton(*setting, found.track), _NEWTON_ERROR * setting.optimizer.tolerance
     stepped = newton.sketch(found.track, accuracy, max(penalty, SURE), ranges)
-    return stepped if stepped and not stepped.slack.any() else None
+    return stepped if stepped and stepped.slack.max(initial=0.0) <= KEPT else None
 
 
 def solved(setting: Setting, found: Sketch, edges: Array, near: bool, **options: Any) -> Sketch:
