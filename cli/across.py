@@ -2,7 +2,7 @@
 
 import math
 import os
-from dataclasses import replace
+from collections.abc import Collection
 from itertools import product
 from typing import Annotated
 
@@ -32,9 +32,15 @@ Objective = Annotated[
 ]
 
 
-def taken_across(setup: Setup, sources: list[str] | None, objective: str | None) -> Setup:
-    """Every combination of the sources' scenarios. A value from `--set` is the nominal one."""
-    if not sources:
+def taken_across(
+    setup: Setup, sources: list[str] | None, objective: str | None, varied: Collection[str] = ()
+) -> Setup:
+    """Every combination of the sources' scenarios. A value from `--set` is the nominal one.
+
+    The lists of a scenario file count too, but for the names that a source gives or that are `varied`.
+    """
+    sources, kept = sources or [], {name: row for name, row in setup.across.items() if name not in varied}
+    if not (sources or kept):
         if objective is not None:
             raise InputError("--objective says how to weigh scenarios, so it needs --across.")
         return setup
@@ -47,10 +53,11 @@ def taken_across(setup: Setup, sources: list[str] | None, objective: str | None)
         from epiarc.counts.draws import read_draws
 
         factors.append(read_draws(os.path.expanduser(path), known, MOST_SCENARIOS))
+    names = [name for factor in factors for row in factor[:1] for name in row]
+    factors += [[{name: value} for value in values] for name, values in kept.items() if name not in names]
     if (count := math.prod(map(len, factors))) > MOST_SCENARIOS:
         raise InputError(f"--across gives {count:,} scenarios; the limit is {MOST_SCENARIOS:,}.")
-    names = [name for factor in factors for row in factor[:1] for name in row]
     for name in (name for name in names if names.count(name) > 1):
         raise InputError(f"--across gives {name} twice.")
     scenarios = [{name: value for row in rows for name, value in row.items()} for rows in product(*factors)]
-    return replace(setup, problem=across(setup.problem, scenarios, objective=(objective or "mean").lower()))
+    return Setup(across(setup.problem, scenarios, objective=(objective or "mean").lower()), setup.population)

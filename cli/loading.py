@@ -3,12 +3,12 @@
 import os
 import sys
 import traceback
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from hashlib import sha256
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from epiarc.errors import EpiarcError, InputError, ModelError, suggestion
 from epiarc.interrupts import pass_on_interrupt
@@ -18,13 +18,20 @@ from .cadence import Cadence
 from .output import aside
 from .values import parse_assignments, parse_value
 
+if TYPE_CHECKING:
+    from .scenario import Scenario
+
 
 @dataclass(frozen=True)
 class Setup:
-    """`population` is that of the option, or else of the scenario, or else None."""
+    """`population` is that of the option, or else of the scenario, or else None.
+
+    `across` are the scenario's lists of values, which `taken_across` puts into the problem.
+    """
 
     problem: Problem
     population: int | None
+    across: Mapping[str, list[float]] = field(default_factory=dict)
 
 
 def load(
@@ -50,11 +57,22 @@ def load(
         raise InputError(
             f"{source!r} is neither a problem in the library nor a file. {suggestion(source, LIBRARY)}"
         )
+    return setup_of(scenario, settings, population, cadence)
+
+
+def setup_of(
+    scenario: "Scenario",
+    settings: Iterable[str] | None = None,
+    population: int | None = None,
+    cadence: Cadence | None = None,
+) -> Setup:
+    """The scenario with the options applied."""
     names = scenario.problem.parameters
     given = parse_assignments(settings, "--set")
     overrides = {name: parse_value(text, f"--set {name}", names) for name, text in given.items()}
     problem = (cadence or Cadence()).over(scenario.cadence).on(scenario.problem.replace(**overrides))
-    return Setup(problem, population or scenario.population)
+    across = {name: values for name, values in scenario.across.items() if name not in given}
+    return Setup(problem, population or scenario.population, across)
 
 
 def names_code(source: str) -> bool:

@@ -18,12 +18,12 @@ from epiarc.problems import LIBRARY
 from .cadence import Cadence
 from .values import parse_number, parse_population, parse_value
 
-# Format 2 may hold a whole problem, under `declaration`, the keys of a cadence, and kinks and switches.
+# Format 2 adds a whole problem under `declaration`, the keys of a cadence, `across`, and kinks and switches.
 FORMATS = (1, 2)
 LARGEST_FILE = 1_000_000
 
 _CADENCE = ("every", "levels", "max_change")
-_KEYS = ("format", "problem", "declaration", "population", "parameters", *_CADENCE)
+_KEYS = ("format", "problem", "declaration", "population", "parameters", "across", *_CADENCE)
 _SPACES = str.maketrans({"\N{NO-BREAK SPACE}": " ", "\N{NARROW NO-BREAK SPACE}": " ", "\u200b": ""})
 _SLIPS = (
     (r"[\u2018\u2019\u201c\u201d\u201e]", 'Use straight quotes, ", not curly ones.'),
@@ -39,9 +39,12 @@ _SLIPS = (
 
 @dataclass(frozen=True)
 class Scenario:
+    """`across` has the values that one policy must serve, by name, as `--across` gives them."""
+
     problem: Problem
     population: int | None = None
     cadence: Cadence = field(default_factory=Cadence)
+    across: Mapping[str, list[float]] = field(default_factory=dict)
 
 
 def library_name(text: str) -> str | None:
@@ -101,7 +104,17 @@ def _scenario(document: dict[str, Any]) -> Scenario:
             f"population = {people} is ambiguous. Write a whole number without points, as 50000."
         )
     cadence = Cadence(*(_typed(key, entries[key]) if key in entries else None for key in _CADENCE))
-    return Scenario(problem, None if people is None else parse_population(str(people), "population"), cadence)
+    population = None if people is None else parse_population(str(people), "population")
+    return Scenario(problem, population, cadence, _across(entries.get("across", {}), names, name))
+
+
+def _across(table: Any, names: Collection[str], problem: str) -> dict[str, list[float]]:
+    if not (isinstance(table, dict) and all(isinstance(row, list) and row for row in table.values())):
+        raise InputError("across must be a table of lists: the line [across], then beta = [0.25, 0.3].")
+    return {
+        name: [parse_number(str(value), f"across: {name}") for value in values]
+        for name, values in _spelt(table, names, f"across: {problem} has no parameter").items()
+    }
 
 
 def _typed(key: str, value: Any) -> str:

@@ -75,6 +75,8 @@ def command(
     )
     if len(values) > 1 or any(len(series) > _MOST_VALUES for series in values.values()):
         raise InputError(f"simulate varies one parameter, over at most {_MOST_VALUES:,} values.")
+    if setup.across:
+        output.warn("simulate leaves out the scenario's [across], and takes the values under [parameters].")
     if period is not None:
         from epiarc.simulation.running import DEFAULT_DAYS
 

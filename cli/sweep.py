@@ -36,8 +36,8 @@ def command(
 ) -> None:
     """Solve a problem at every combination of the --vary values. With --out, it can be resumed."""
     loaded = load(problem, settings, population, cadence.Cadence(every, levels, max_change))
-    setup = taken_across(loaded, across, objective)
     values = parse_vary(vary, settings)
+    setup = taken_across(loaded, across, objective, values)
     if not values:
         raise InputError("Say what to vary, as --vary i_max=0.01:0.1:50.")
     solver: Any = options.backend_name(backend)

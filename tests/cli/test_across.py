@@ -91,3 +91,25 @@ def test_a_calendar_that_holds_in_every_scenario(cli):
     options = ["--set", "horizon=56", "--across", "beta=0.27:0.31:3", "--every", "7", "--levels", "0,1/7,2/7"]
     text = cli("solve", "campus", *options).out
     assert text.index("Total") < text.index("free optimum") < text.index("the levels leave some room")
+
+
+def test_a_scenario_file_may_list_the_values(cli, tmp_path):
+    (path := tmp_path / "a.toml").write_text('problem = "campus"\n[Across]\nBeta = [0.25, "3/10"]')
+
+    def taken(sources=None, settings=None, varied=()):
+        return taken_across(load(str(path), settings), sources, None, varied).problem
+
+    assert taken() == across(Campus(), [{"beta": 0.25}, {"beta": 0.3}])
+    assert taken(["i_0=0.002"]) == across(Campus(), [{"i_0": 0.002, "beta": b} for b in (0.25, 0.3)])
+    # Options take precedence.
+    assert taken(["beta=0.4"]) == across(Campus(), [{"beta": 0.4}])
+    assert taken(settings=["beta=0.4"]) == Campus(beta=0.4) and taken(varied=["beta"]) == Campus()
+    assert "leaves out the scenario's [across]" in cli("simulate", path, "--runs", 0).err
+    for table, words in (
+        ("beta = 0.3", "table of lists"),
+        ("bta = [1]", "'beta'"),
+        ("beta = [true]", "number"),
+    ):
+        path.write_text(f'problem = "campus"\n[across]\n{table}')
+        with pytest.raises(InputError, match=words):
+            taken()
