@@ -16,12 +16,14 @@ class Question:
     """`keyword` is the argument of `read_counts` that settles it, under `key` if that takes a mapping.
 
     The likeliest of the `choices` comes first. A fault that only a change to the file mends has no keyword.
+    `otherwise` are the less likely ways to settle it, as questions without a text.
     """
 
     text: str
     keyword: str = ""
     choices: tuple[Any, ...] = ()
     key: str = ""
+    otherwise: tuple["Question", ...] = ()
 
 
 # Words the next thing to try, as a command or a call.
@@ -46,12 +48,19 @@ class Inquiry:
 
     unit: str = "line"
     private: bool = False
+    header: Sequence[str] = ()
     questions: list[Question] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
-    def ask(self, text: str, keyword: str, choices: Sequence[Any], key: str = "") -> None:
-        """Note what an option would settle."""
-        self.questions.append(Question(text, keyword, tuple(choices), key))
+    def ask(
+        self, text: str, keyword: str, choices: Sequence[Any], key: str = "", *otherwise: Question
+    ) -> None:
+        """Note what an option would settle. Any of the table's columns may be the one that is asked for."""
+        if keyword == "columns" and not self.private:
+            otherwise += (
+                Question("", keyword, tuple(n for n in self.header if n and n not in choices), key),
+            )
+        self.questions.append(Question(text, keyword, tuple(choices), key, otherwise))
 
     def fault(self, text: str) -> None:
         """Note what must be corrected in the table."""

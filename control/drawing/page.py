@@ -78,13 +78,17 @@ class Page:
             f"<figcaption>{escape(caption)}</figcaption></figure>"
         )
 
+    def body(self) -> str:
+        """The parts alone, to go inside another page."""
+        return "\n".join(self._parts)
+
     def html(self) -> str:
         head = (
             '<meta charset="utf-8">\n<meta name="viewport" content="width=device-width, initial-scale=1">\n'
             f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">\n'
             f"<title>{self._title}</title>\n<style>{_STYLE}</style>"
         )
-        body = "\n".join([f"<h1>{self._title}</h1>", *self._parts])
+        body = f"<h1>{self._title}</h1>\n{self.body()}"
         return (
             f'<!DOCTYPE html>\n<html lang="en">\n<head>\n{head}\n</head>\n<body>\n{body}\n</body>\n</html>\n'
         )

@@ -8,19 +8,26 @@ from typing import Any
 import numpy as np
 
 from ..checking.piecewise import Piecewise
+from ..checking.replay import Replay, replay
 from ..checking.verdict import Verdict
 from ..errors import SolverError
+from ..modelling.declaration import Declaration
+from ..modelling.model import compile_problem
 from ..modelling.problem import Problem, declaration_of
+from ..modelling.system import System
 from .solution import Solution
-from .stages import judge_stages
+from .stages import judge_stages, read_policy
 from .trajectory import Trajectory
 
 
-def outcome_fields(problem: Problem, verdict: Verdict, touch_times: Sequence[float] = ()) -> dict[str, Any]:
-    """The fields of an `Outcome`. A touch in the replay takes any of `touch_times` that is close."""
-    run, duals = verdict.run, verdict.duals
-    system, d = run.system, declaration_of(problem)
-    count = len(d.states)
+def replayed(problem: Problem, stages: Any) -> Trajectory:
+    """What a policy leads to, without the time that its check takes."""
+    system = System(compile_problem(problem))
+    return _trajectory(declaration_of(problem), replay(system, read_policy(system, stages, {}, None)))
+
+
+def _trajectory(d: Declaration, run: Replay) -> Trajectory:
+    system, count = run.system, len(d.states)
     values = np.delete(run.values, np.s_[count : system.size], axis=-1)
     curves = Piecewise.through(run.edges, values)
     # A constant should come back as the very same number.
@@ -33,6 +40,14 @@ def outcome_fields(problem: Problem, verdict: Verdict, touch_times: Sequence[flo
         last = zip(run.policy.stages[-1].laws, run.controls[-1, -1], strict=True)
         after = tuple(float(value) if callable(law) else law for law, value in last)
     variables = {v.name: float(value) for v, value in zip(d.variables, run.policy.variables, strict=True)}
+    return Trajectory(d, curves, variables, after)
+
+
+def outcome_fields(problem: Problem, verdict: Verdict, touch_times: Sequence[float] = ()) -> dict[str, Any]:
+    """The fields of an `Outcome`. A touch in the replay takes any of `touch_times` that is close."""
+    run, duals = verdict.run, verdict.duals
+    system, d = run.system, declaration_of(problem)
+    count = len(d.states)
 
     dual_curves, declared = None, [system.declared(c) for c in range(len(system.constraints))]
     shown = {c.name: name for c, name in zip(system.constraints, declared, strict=True) if name}
@@ -42,7 +57,7 @@ def outcome_fields(problem: Problem, verdict: Verdict, touch_times: Sequence[flo
         if j.constraint in shown
     )
     if duals is not None:
-        costates = np.zeros((*values.shape[:2], system.size))
+        costates = np.zeros((*run.values.shape[:2], system.size))
         costates[..., system.symbolic.relevant] = duals.costates
         # A declared constraint has the multipliers of all its parts.
         parts = [[declared[k] == c.name for c in d.path_constraints] for k in range(len(system.orders))]
@@ -64,7 +79,7 @@ def outcome_fields(problem: Problem, verdict: Verdict, touch_times: Sequence[flo
         "report": verdict.report,
         "sensitivities": duals.sensitivities if duals and not any(p.levels for p in system.periods) else {},
         "jumps": tuple(jumps),
-        "_trajectory": Trajectory(d, curves, variables, after),
+        "_trajectory": _trajectory(d, run),
         "_duals": dual_curves,
     }
 

@@ -6,7 +6,7 @@ from collections.abc import Hashable, Sequence
 from itertools import pairwise
 
 from ..formats.sheet import Row
-from ..inquiry import Inquiry
+from ..inquiry import Inquiry, Question
 from ..reports import is_long
 from ..wording import listed, quoted
 from . import headers
@@ -97,9 +97,9 @@ def _ask(name: str, cells: list[str], inquiry: Inquiry) -> str | None:
         f"Choose one, as in --where {quoted(f'{name}={values[0]}')}, or {adding}."
     )
     if _PLACES.search(headers.plain(name)) or len(values) > _FEW_GROUPS:
-        inquiry.ask(text, "where", values, name)
+        inquiry.ask(text, "where", values, name, Question("", "sum", (name,)))
         return values[0]
-    inquiry.ask(text, "sum", [name])
+    inquiry.ask(text, "sum", [name], "", Question("", "where", tuple(values), name))
     return None
 
 

@@ -25,7 +25,7 @@ _SAMPLE_ROWS, _SAMPLE_CELLS = 3_000, 500_000
 def reports_in_sheet(sheet: Sheet, layout: Layout, inquiry: Inquiry) -> Reports:
     """The dated reports below a header."""
     header, rows = sheet.header, padded(sheet)
-    inquiry.unit = sheet.unit
+    inquiry.unit, inquiry.header = sheet.unit, header
     sample = list(islice(rows, min(_SAMPLE_ROWS, _SAMPLE_CELLS // len(header))))
     if not sample:
         raise InputError("There are no rows below the header.")
