@@ -32,6 +32,7 @@ COMMANDS = {
     "simulate": "simulate",
     "fit": "fit",
     "advise": "advise",
+    "serve": "serve",
     "reproduce": "reproduce",
 }
 FAILED, BAD_INPUT, INFEASIBLE, INTERRUPTED = 1, 2, 3, 130

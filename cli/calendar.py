@@ -62,10 +62,11 @@ def _what(control: ChoiceSpec, rate: float, count: int | None) -> str:
     if rate <= 0:
         return f"no {unit}" if rate == 0 else f"{figure(rate)} {unit} per person a day"
     amount = f"{figure(rate)} {unit} per person a day" if count is None else f"{count:,} {unit} a day"
-    return f"everyone {_how_often(rate)}, {amount}"
+    return f"everyone {how_often(rate)}, {amount}"
 
 
-def _how_often(rate: float) -> str:
+def how_often(rate: float) -> str:
+    """How often each person's turn comes, at so many a day."""
     if _whole(rate) and rate > 0.5:
         return "every day" if round(rate) == 1 else f"{_TIMES.get(round(rate), f'{round(rate)} times')} a day"
     if _whole(rate * _WEEK) and round(rate * _WEEK) in _TIMES:

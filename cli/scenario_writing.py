@@ -27,14 +27,14 @@ def write_scenario(path: PathLike, problem: Problem, population: int | None, sho
     for name in (name for name, cls in LIBRARY.items() if cls is type(problem)):
         usual = _values(declaration_of(LIBRARY[name]()))
         changed = {key: tree for key, tree in values.items() if key in shown or tree != usual.get(key)}
-        text = _text(["format = 1", f'problem = "{name}"', *people], changed)
+        text = scenario_text(["format = 1", f'problem = "{name}"', *people], changed)
         with suppress(EpiarcError):
             if scenario_in(text).problem == problem:
                 return write_text(path, text)
     # JSON has no line breaks, and can spell an apostrophe another way, so it is a literal string of TOML.
     data = json.dumps(encode(d)).replace("'", r"\u0027").replace("\x7f", r"\u007f")
     top = ["format = 2", *people, f"declaration = '{data}'"]
-    return write_text(path, _text(top, {name: values[name] for name in shown}))
+    return write_text(path, scenario_text(top, {name: values[name] for name in shown}))
 
 
 def _values(d: Declaration) -> dict[str, Tree]:
@@ -42,7 +42,9 @@ def _values(d: Declaration) -> dict[str, Tree]:
     return found | {"horizon": d.horizon.upper}
 
 
-def _text(top: list[str], values: Mapping[str, Tree]) -> str:
+def scenario_text(top: list[str], values: Mapping[str, Tree]) -> str:
+    """These lines, then the table of parameters."""
+
     def key(name: str) -> str:
         return name if re.fullmatch(r"[A-Za-z0-9_]+", name) else json.dumps(name, ensure_ascii=False)
 
