@@ -6,7 +6,7 @@ from collections.abc import Awaitable, Callable
 from typing import Generic, TypeVar
 
 from htmltools import Tag, tags
-from shiny import reactive, req
+from shiny import reactive
 
 from epiarc.errors import EpiarcError
 
@@ -23,35 +23,39 @@ class Failure(str):
 
 
 class Job(Generic[T]):
-    """Make it inside a session."""
+    """Make it inside a session. `last` is the latest result, which stays on show while the next is sought."""
 
     def __init__(self) -> None:
-        self._task = reactive.ExtendedTask(self._attempt)
-        self._request, self._since = reactive.value(0), 0.0
-        self._wanted = False
+        self.last: reactive.Value[T | Failure | None] = reactive.value(None)
+        self.running = reactive.value(False)
+        self._task, self._request, self._since = reactive.ExtendedTask(self._attempt), 0, 0.0
+
+        @reactive.effect(priority=10)
+        def _finish() -> None:
+            if self._task.status() == "success" and (done := self._task.value())[0] == self._request:
+                self.last.set(done[1])
+                self.running.set(False)
 
     def start(self, work: Callable[[], Awaitable[T]]) -> None:
         """Drop what is running, and do this."""
-        self.stop()
-        self._wanted, self._since = True, time.monotonic()
-        with reactive.isolate():
-            self._task.invoke(self._request(), work)
+        self.drop()
+        self._since = time.monotonic()
+        self.running.set(True)
+        self._task.invoke(self._request, work)
 
     def stop(self) -> None:
         """Drop what is running, and forget the result."""
-        self._task.cancel()
-        self._wanted = False
-        with reactive.isolate():
-            self._request.set(self._request() + 1)
+        self.drop()
+        self.running.set(False)
+        self.last.set(None)
 
-    def running(self) -> bool:
-        request, done = self._request(), self._task.status() == "success"
-        return self._wanted and not (done and self._task.value()[0] == request)
+    def drop(self) -> None:
+        self._task.cancel()
+        self._request += 1
 
     def result(self) -> T | Failure | None:
-        """While a request runs, an output that asks for this keeps what it shows, faded."""
-        req(not self.running(), cancel_output="progress")
-        return self._task.value()[1] if self._wanted else None
+        """That of the newest request, if it is there."""
+        return None if self.running() else self.last()
 
     def progress(self, text: str) -> Tag | None:
         """A bar, and the time so far."""

@@ -1,7 +1,7 @@
 """The calendar for a term, fixed cadences beside it, and what each leads to across the range of R0."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -26,6 +26,9 @@ from .term_charts import Course, draw_charts
 _SAMPLES_A_DAY = 4
 _BREACH = 1e-5
 _RATES_TRIED, _MOST_ROUNDS = 21, 8
+# On the very edge of what is possible, a calendar is hard to find.
+_ROOM = 2e-3
+_LIMITS = {"i_max": "cap", "beds": "beds", "theta_max": "capacity"}
 
 
 @dataclass(frozen=True)
@@ -58,11 +61,11 @@ class Calendar:
 
 @dataclass(frozen=True)
 class NoCalendar:
-    """`remedies` gives, by field, a number with which there would be one."""
+    """Each of the `remedies` has, by field, numbers with which there would be one."""
 
     scenario: str
     limit: str
-    remedies: Mapping[str, int]
+    remedies: list[dict[str, int]]
 
 
 @dataclass(frozen=True)
@@ -86,9 +89,9 @@ def plan_term(scenario: str) -> Calendar | NoCalendar:
     for _ in range(_MOST_ROUNDS):
         problem, people = _problem(scenario := with_rates(scenario, rates))
         try:
-            solution = solve(problem)
+            solution = solve(problem, nominal=False)
         except InfeasibleError as error:
-            return _without_calendar(error, people, scenario)
+            return _without_calendar(error, scenario, whole_range)
         stretches = calendar(solution, declaration_of(problem).controls[0], people)
         sample = replayed(whole_range, [(s["start"], s["rate"]) for s in stretches]).sample
         course = _course(whole_range, sample, people)
@@ -105,12 +108,35 @@ def plan_term(scenario: str) -> Calendar | NoCalendar:
     return Calendar(scenario, stretches, totals, draw_charts(course), optimal, doubt)
 
 
-def _without_calendar(error: InfeasibleError, people: int, scenario: str) -> NoCalendar:
-    fields = {"i_max": "cap", "beds": "beds", "theta_max": "capacity"}
-    remedies = {fields[name]: value * people for name, value in error.remedies.items() if name in fields}
+def _without_calendar(error: InfeasibleError, scenario: str, whole_range: Problem) -> NoCalendar:
+    problem, people = _problem(scenario)
     # The page plans for at most one test each a day.
-    within = {name: min(_rounded_up(value), people) for name, value in remedies.items() if value <= people}
-    return NoCalendar(scenario, "beds" if error.constraint.startswith("housing") else "cap", within)
+    remedies = [{name: value} for name, value in error.remedies.items() if name in _LIMITS and value <= 1]
+    for joint in _joint_remedies(problem, without_cadence(whole_range), people):
+        if joint and not any(known.keys() <= joint.keys() for known in remedies):
+            remedies.append(joint)
+    counted = [
+        {_LIMITS[name]: min(_rounded_up(v * people), people) for name, v in r.items()} for r in remedies
+    ]
+    return NoCalendar(scenario, "beds" if error.constraint.startswith("housing") else "cap", counted)
+
+
+def _joint_remedies(problem: Problem, whole_range: Problem, people: int) -> Iterator[dict[str, float]]:
+    """Where no one limit is enough: what a fixed cadence needs, at the capacity and at the cap."""
+    given, rounded = problem.parameters, declaration_of(problem).controls[0].levels
+    levels = [n / 14 for n in ROUND_CADENCES]
+    rates = [max(level for level in levels if level <= given["theta_max"]) if rounded else given["theta_max"]]
+    with suppress(InfeasibleError):
+        least = cheapest_constant(without_cadence(problem).replace(beds=1, theta_max=1)).rate
+        rates.append(min(level for level in levels if level >= least) if rounded else least)
+    for rate in rates:
+        course = _course(whole_range, replayed(whole_range, rate).sample, people)
+        needs = {
+            "i_max": course.infected.max() / people,
+            "beds": course.isolated.max() / people,
+            "theta_max": rate,
+        }
+        yield {name: need * (1 + _ROOM) for name, need in needs.items() if need > given[name] * (1 + _BREACH)}
 
 
 def fixed_cadences(scenario: str) -> list[Cadence]:

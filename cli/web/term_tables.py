@@ -18,7 +18,7 @@ Result = Calendar | NoCalendar | Failure
 
 _HEADS = ("Tests", "Money", "Infections in the term", "Most infected at once", "Most beds in use")
 _BROKEN = {"cap": "over the cap", "beds": "too few beds", "capacity": "over capacity"}
-_REMEDIES = {"cap": "A cap of {:,} people", "beds": "{:,} isolation beds", "capacity": "{:,} tests a day"}
+_REMEDIES = {"cap": "a cap of {:,} people", "beds": "{:,} isolation beds", "capacity": "{:,} tests a day"}
 
 
 def headline(result: Result, settings: Settings) -> TagChild:
@@ -59,16 +59,18 @@ def headline(result: Result, settings: Settings) -> TagChild:
 def _remedies(result: NoCalendar, settings: Settings) -> Tag:
     limit = "isolation within its beds" if result.limit == "beds" else "infections under the cap"
     items = []
-    for name, value in result.remedies.items():
-        text = _REMEDIES[name].format(value)
-        items.append(tags.li(text, " ", setter("Use this", {name: f"{value:,}"}, f"Use this: {text}")))
-    if settings.values["rounded"] and not items:
-        items.append(tags.li("Cadences between the round ones ", setter("Allow them", {"rounded": False})))
-    rest = "Faster results, a more sensitive test, or less mixing (a lower R0) would help"
+    for remedy in result.remedies:
+        text = " and ".join(_REMEDIES[name].format(value) for name, value in remedy.items()).capitalize()
+        typed = {name: f"{value:,}" for name, value in remedy.items()}
+        items.append(tags.li(text, " ", setter("Use this", typed, f"Use this: {text}")))
+    rest = "cadences between the round ones, " * settings.values["rounded"]
     return warning(
-        tags.p(tags.strong(f"No calendar keeps {limit}."), " Any one of these would do:" * bool(items)),
+        tags.p(
+            tags.strong(f"No calendar keeps {limit}."),
+            ("", " This would do:", " Any one of these would do:")[min(len(items), 2)],
+        ),
         tags.ul(*items) if items else None,
-        tags.p(f"{rest} too." if items else f"No one limit can be raised far enough. {rest}."),
+        tags.p(f"Faster results, a more sensitive test, {rest}or less mixing (a lower R0) would help too."),
     )
 
 

@@ -32,6 +32,7 @@ def layout() -> TagList:
         ui.output_ui("term_progress"),
         tags.div(ui.output_ui("term_headline"), {"aria-live": "polite"}),
         ui.output_ui("term_calendar"),
+        ui.output_ui("cadence_progress"),
         ui.output_ui("term_cadences"),
         tags.h2("Scenarios side by side", id="scenarios", tabindex="-1"),
         tags.div(
@@ -74,7 +75,7 @@ def serve(
     cadences: Job[list[Cadence]] = Job()
     kept: Job[list[tuple[str, Settings, Result]]] = Job()
     for job in (plan, cadences, kept):
-        session.on_ended(job.stop)
+        session.on_ended(job.drop)
 
     async def planned(given: Settings) -> tuple[Result, Settings]:
         try:
@@ -112,24 +113,28 @@ def serve(
 
     @render.ui
     def term_progress() -> TagChild:
-        return plan.progress("Finding the cheapest calendar") or cadences.progress("Trying fixed cadences")
+        return plan.progress("Finding the cheapest calendar")
+
+    @render.ui
+    def cadence_progress() -> TagChild:
+        return cadences.progress("Trying fixed cadences")
 
     @render.ui
     def term_headline() -> TagChild:
         if (given := settings()) and given.faults:
             return faults_named(given.faults)
-        found = plan.result()
+        found = plan.last()
         return warning(str(found)) if isinstance(found, Failure) else found and term_tables.headline(*found)
 
     @render.ui
     def term_calendar() -> TagChild:
-        found = plan.result()
+        found = plan.last()
         return term_tables.calendar_table(found[0]) if found and isinstance(found[0], Calendar) else None
 
     @render.ui
     def term_cadences() -> TagChild:
         # They come first if the calendar takes long.
-        fixed, found = cadences.result(), None if plan.running() else plan.result()
+        fixed, found = cadences.last(), plan.result()
         if isinstance(fixed, Failure):
             return warning(str(fixed))
         return (
@@ -144,7 +149,7 @@ def serve(
 
     @render.ui
     def kept_table() -> TagChild:
-        if isinstance(found := kept.result(), Failure):
+        if isinstance(found := kept.last(), Failure):
             return warning(str(found))
         hint = "Keep these settings, change some, and keep again, to see them next to each other."
         return term_tables.side_by_side(found) if found else tags.p(hint, class_="small")
@@ -152,7 +157,7 @@ def serve(
     @render.download_button(filename="scenario.toml", media_type="application/toml")
     def scenario_file() -> Iterator[str]:
         if (given := settings()) and not given.faults:
-            found = None if plan.running() else plan.result()
+            found = plan.result()
             yield getattr(found and found[0], "scenario", given.scenario)
 
 

@@ -57,7 +57,7 @@ def serve(
     source: reactive.Value[Upload | None] = reactive.value(None)
     options: reactive.Value[dict[str, Any]] = reactive.value({})
     for job in (reading, report):
-        session.on_ended(job.stop)
+        session.on_ended(job.drop)
 
     def read(upload: Upload) -> None:
         work = partial(counts_in, upload.path, upload.name, options() | dict(keywords_of(answers())))
@@ -118,12 +118,12 @@ def serve(
         await read_again()
 
     def questions() -> list[Asked]:
-        found = None if reading.running() else reading.result()
+        found = reading.result()
         return list(map(asked, found)) if isinstance(found, tuple) else []
 
     @reactive.effect
     def _advise() -> None:
-        given, counts = settings(), None if reading.running() else reading.result()
+        given, counts = settings(), reading.result()
         if given is None or given.faults or counts is None or isinstance(counts, tuple | Failure):
             return report.stop()
         keywords = {name: given.values[name] for name in _FOR_ADVICE}
@@ -145,7 +145,7 @@ def serve(
 
     @render.ui
     def week_questions() -> TagChild:
-        if not reading.running() and isinstance(found := reading.result(), Failure):
+        if isinstance(found := reading.result(), Failure):
             return warning(str(found))
         return _form(questions()) if questions() else None
 
@@ -153,13 +153,13 @@ def serve(
     def week_report() -> TagChild:
         if (given := settings()) and given.faults:
             return faults_named(given.faults)
-        if not isinstance(found := report.result(), Report):
+        if not isinstance(found := report.last(), Report):
             return found and warning(str(found))
         download = ui.download_button("report_file", "Download the report")
         return tags.div(tags.p(download, class_="download"), HTML(found.body), class_="report")
 
     def finished() -> Report | None:
-        found = None if report.running() else report.result()
+        found = report.result()
         return found if isinstance(found, Report) else None
 
     @render.download_button(filename=lambda: f"report-{getattr(finished(), 'date', '')}.html")

@@ -6,13 +6,12 @@ from playwright.sync_api import expect
 
 
 def lead(page):
-    return page.locator("#term_headline:not(.recalculating) .lead")
+    return page.locator("#term_headline .lead")
 
 
 def rows(page, name):
-    region = page.get_by_role("region", name=name)
-    region.wait_for()
-    return [row.locator("th, td").all_inner_texts() for row in region.locator("tr").all()]
+    cells = "table => [...table.rows].map(row => [...row.cells].map(cell => cell.innerText))"
+    return page.get_by_role("region", name=name).locator("table").evaluate(cells)
 
 
 def press_until(page, key, selector):

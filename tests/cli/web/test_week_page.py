@@ -9,7 +9,7 @@ MARKUP = "<img src=x onerror=alert(1)>"
 
 
 def lead(page):
-    return page.locator("#week_report:not(.recalculating) .lead")
+    return page.locator("#week_report .lead")
 
 
 def test_the_example_and_its_report(visit, cli, tmp_path):
