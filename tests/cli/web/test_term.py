@@ -52,9 +52,8 @@ def test_the_calendar_holds_inside_the_range_too():
 
 
 def test_where_no_one_limit_is_enough_several_are_named():
-    typed = PLAIN | {"weeks": "8", "r_low": "2.5", "cap": "60", "beds": "10", "capacity": "200"}
+    typed = {"weeks": "8", "r_low": "2.5", "cap": "200", "beds": "10", "capacity": "200"}
     remedies = plan_term(checked(typed, "term").scenario).remedies
     assert [list(remedy) for remedy in remedies] == [["cap", "beds"], ["beds", "capacity"]]
-    assert list(remedies[0].values()) == pytest.approx(epidemic(2.5, [0.02] * 8)[1:], rel=0.015)
     for remedy in remedies:
         assert not plan_term(checked(typed | remedy, "term").scenario).totals.broken

@@ -43,12 +43,12 @@ def test_the_command_gives_the_same_numbers_for_the_download(visit, cli, tmp_pat
     )
 
     page.get_by_text("Back to the defaults").click()
-    expect(page.locator("#people")).to_have_value("20,000")
+    expect(lead(page)).to_contain_text("for 16 weeks")
     page.set_input_files("#scenario", path)
     expect(lead(page)).to_contain_text(f"{tests:,.0f} tests")
-    path.write_text('problem = "model.py:Mine"')
+    (path := tmp_path / "code.toml").write_text('problem = "model.py:Mine"')
     page.set_input_files("#scenario", path)
-    expect(page.locator("#scenario_message")).to_contain_text("scenario.toml: the library has no problem")
+    expect(page.locator("#scenario_message")).to_contain_text("code.toml: the library has no problem")
 
 
 def test_settings_and_scenarios_survive_a_reload_as_text(visit):
