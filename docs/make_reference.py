@@ -212,7 +212,7 @@ def entry(name):
     results = [f"[{one}](#{anchor(one)})" for one in returned(name) if one != "Problem" and members(one)]
     facts += [f"returns {link}" for link in results]
     own, shared = members(name), members("Solution") if name == "Check" else {}
-    rows = [(f"`{key}`", text) for key, text in own.items() if text and key not in shared]
+    rows = [(f"`{key}`", text) for key, text in own.items() if key not in shared]
     names = ", ".join(f"`{key.partition('(')[0]}`" for key in own if key in shared)
     line = ", ".join(facts)
     return [

@@ -82,3 +82,8 @@ def reference():
 def test_the_reference_is_current(reference):
     current = reference.PAGE.read_text(encoding="utf-8") == reference.page()
     assert current, "docs/reference.md is stale. Remake it: python docs/make_reference.py"
+
+
+def test_every_public_name_and_member_is_described(reference):
+    faults = reference.faults()
+    assert not faults, "\n".join([*faults, "Mend that, and remake the page: python docs/make_reference.py"])

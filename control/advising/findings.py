@@ -17,8 +17,11 @@ class Interval:
     """An estimate with its 95% interval."""
 
     mean: float
+    """The estimate."""
     low: float
+    """The lower end of the interval."""
     high: float
+    """The upper end."""
 
 
 @dataclass(frozen=True)
@@ -26,8 +29,11 @@ class Forecast:
     """The positives of the next 7 days, with their 90% interval."""
 
     median: int
+    """The forecast."""
     low: int
+    """The lower end of the interval."""
     high: int
+    """The upper end."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +48,7 @@ class Option:
     """
 
     tests_per_day: int
+    """The number of tests on each day."""
     every_days: float | None
     until: datetime.date
     cost: float
@@ -49,9 +56,12 @@ class Option:
     infections: float
     isolated: float
     later_chance: float
+    """As `chance`, over four weeks. If the cap is passed already, that of still being over it then."""
     later_infections: float
+    """As `infections`, over four weeks."""
     back_under: datetime.date | None
     advised: bool
+    """Whether this is the advised number of tests."""
 
 
 @dataclass(frozen=True)
@@ -59,9 +69,13 @@ class SerologyGain:
     """How wide the intervals of the susceptible share and of transmission would be after a baseline."""
 
     tests_per_day: int
+    """The serology tests on each day of the baseline."""
     days: int
+    """How long the baseline lasts."""
     susceptible_width: float
+    """The width of the interval of the susceptible share after it."""
     transmission_width: float
+    """The same for the transmission rate."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,11 +84,14 @@ class Findings:
 
     date: datetime.date
     population: int
+    """The number of people that the counts cover."""
     name: str | None
+    """Whose report it is, if that was given."""
     plan: Option
     options: tuple[Option, ...]
     cap: float
     price: float | None
+    """The price of one test, if there is one."""
     tests_today: int
     cap_held: bool
     capacity: int
@@ -83,17 +100,29 @@ class Findings:
     risk: float
     estimate: Mapping[str, Interval]
     undetected: Interval
+    """The share of the population that is infected and not detected."""
     susceptible: Interval
+    """The share that is susceptible."""
     reproduction_number: Interval
+    """On the last day, with testing as in the last week."""
     recent_reproduction_number: Interval
+    """Its mean over the last 7 days, which has a narrower interval."""
     forecast: Forecast
+    """The positives of the next 7 days, with `tests` a day or else about as many as in the last week."""
     reporting_noise: float
+    """The relative scatter of a day's report, beyond chance."""
     weekday_pattern: Mapping[str, float]
+    """Each weekday's factor on the reported positives."""
     serology_gain: SerologyGain | None
+    """What a baseline of serology would show, if the susceptible share cannot be told without it."""
     reading: Mapping[str, Mapping[str, str]]
+    """How each column of the counts was read."""
     assumptions: str
+    """What the model assumes, in words."""
     warnings: tuple[str, ...]
+    """All cautions and repairs, gravest first."""
     history: pd.DataFrame = field(repr=False)
+    """A DataFrame of the cleaned counts, and each day's estimates in people."""
     _reported: Mask = field(repr=False)
     _problem: Problem = field(repr=False)
     _cap: str = field(repr=False)

@@ -25,6 +25,7 @@ class Observability:
     """`hidden` and `recoverable` split the states and the unknowns. Any one of `remedies` reveals all."""
 
     observed: tuple[str, ...]
+    """The states that were taken as observed."""
     recoverable: tuple[str, ...]
     hidden: tuple[str, ...]
     remedies: tuple[str, ...]

@@ -20,8 +20,11 @@ class Observation:
     """The morning of one day, in many runs at once: arrays have a value a run, in the problem's units."""
 
     day: int
+    """The day, counted from 0."""
     observed: Mapping[str, Array]
+    """The value of each observed state, by name."""
     estimate: Estimate
+    """What the filter believes, as an `Estimate`."""
 
 
 # Gives the day's control: a number, an array over the runs, or a dict of those by name. It is held within its
@@ -38,8 +41,11 @@ class Setting:
 
     problem: Problem
     population: int
+    """The number of people."""
     days: int
+    """How long each run lasts."""
     risk: float
+    """The accepted chance of ever breaking a cap."""
     details: dict[str, float] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     _dynamics: "Dynamics" = field(repr=False)

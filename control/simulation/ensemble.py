@@ -40,6 +40,8 @@ class Ensemble:
       distance.
     - `details`: what the policy chose, such as its margin.
     - `truth`: the values that the epidemic had and the policy did not know. `problem` has them too.
+    - `policy`, `runs`, `days`, `seed`, `population`, `method`: what ran.
+    - `warnings`: what the simulation or the policy cautions about.
     """
 
     def __init__(
