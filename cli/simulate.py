@@ -34,7 +34,7 @@ def command(
     runs: Annotated[int, _option("N", "How many epidemics.")] = 1000,
     days: Annotated[int | None, _option("N", "Their length; by default the horizon, or else 700.")] = None,
     seed: Annotated[int, _option("N", "The same seed gives the same results.")] = 0,
-    risk: Annotated[str, _option("P", "For safe: the chance of ever going over the cap.")] = "0.05",
+    risk: Annotated[str, _option("P", "For safe and plan: the chance of ever going over the cap.")] = "0.05",
     method: Annotated[str, _option("NAME", "gillespie, langevin, or auto to choose by size.")] = "auto",
     unknown: Annotated[
         list[str] | None,

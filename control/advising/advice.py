@@ -17,13 +17,7 @@ if TYPE_CHECKING:
 class Advice(Findings):
     """The state of an epidemic at the end of `date`, and the `plan` for the 7 days after it.
 
-    `options` are the plan and other numbers of tests, in order. `cap` is in people, and `capacity` in tests a
-    day. `estimate` has each compartment as a share of the population, and the transmission rate.
-
-    `tests_today` is for those who can change their testing every day. If that rule cannot hold the cap at
-    this `risk`, `cap_held` is false, `tests_today` is the whole capacity, and `capacity_needed` is the least
-    that would do, or None if no testing would. `tests_to_hold_level` a day would bring the reproduction
-    number to 1.
+    `print` gives the report as text. The same counts always give the same advice.
     """
 
     def summary(self) -> dict[str, Any]:

@@ -22,13 +22,16 @@ Row = list[Decimal]
 
 @dataclass(frozen=True)
 class Observability:
-    """`hidden` and `recoverable` split the states and the unknowns. Any one of `remedies` reveals all."""
+    """What exact counts could reveal of a problem. `print` says it in words."""
 
     observed: tuple[str, ...]
     """The states that were taken as observed."""
     recoverable: tuple[str, ...]
+    """The states and unknown parameters that follow from them."""
     hidden: tuple[str, ...]
+    """Those that do not."""
     remedies: tuple[str, ...]
+    """Changes in words, any one of which would reveal everything."""
 
     @property
     def observable(self) -> bool:

@@ -20,11 +20,11 @@ class Observation:
     """The morning of one day, in many runs at once: arrays have a value a run, in the problem's units."""
 
     day: int
-    """The day, counted from 0."""
+    """From 0."""
     observed: Mapping[str, Array]
-    """The value of each observed state, by name."""
+    """The exact value of each observed state, by name."""
     estimate: Estimate
-    """What the filter believes, as an `Estimate`."""
+    """The filter's belief about every state and unknown parameter."""
 
 
 # Gives the day's control: a number, an array over the runs, or a dict of those by name. It is held within its
@@ -34,20 +34,20 @@ Rule = Callable[[Observation], ArrayLike | Mapping[str, ArrayLike]]
 
 @dataclass(frozen=True, kw_only=True)
 class Setting:
-    """What is known beforehand. In `problem`, the first guess stands in for each unknown parameter.
-
-    What a policy adds to `details` and `warnings` shows in the results.
-    """
+    """What a policy knows before the first day."""
 
     problem: Problem
+    """As believed: the first guess stands in for each unknown parameter."""
     population: int
     """The number of people."""
     days: int
-    """How long each run lasts."""
+    """The length of each run."""
     risk: float
-    """The accepted chance of ever breaking a cap."""
+    """The accepted chance of going over a cap."""
     details: dict[str, float] = field(default_factory=dict)
+    """What the policy adds here shows in `Ensemble.details`."""
     warnings: list[str] = field(default_factory=list)
+    """What it adds here shows in `Ensemble.warnings`."""
     _dynamics: "Dynamics" = field(repr=False)
     _optimum: "Callable[[], Solution]" = field(repr=False)
     # Tries a rule on a number of fresh epidemics, and gives each cap's worst relative excess: (caps, runs).
@@ -63,5 +63,5 @@ class Policy(Protocol):
     """Anything with this method. A plain `Rule` will do too, if it needs no preparing."""
 
     def prepare(self, setting: Setting) -> Rule:
-        """Called once, before all runs."""
+        """Return the rule that decides each day. It is called once, before all runs."""
         ...

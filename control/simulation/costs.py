@@ -13,22 +13,24 @@ from .counts import daily_rate
 
 @dataclass(frozen=True)
 class Costs:
-    """Means per person over the first `period` days, in molecular tests.
-
-    `molecular` is the integral of the control. `serology` is the integral of the problem's members
-    `serology_tests` times `serology_cost`, if it has them. `low` and `high` bound the `total` of 95% of the
-    runs. `constant` is the cost of the cheapest constant rate without serology, and `saving` the share of it
-    that is saved; both are None if no constant rate keeps the constraints.
-    """
+    """What a policy spends, as means per person, in molecular tests."""
 
     period: int
+    """The costs are those of so many days from the start."""
     molecular: float
+    """The integral of the control."""
     serology: float
+    """The integral of the problem's members `serology_tests` times `serology_cost`, if it has them."""
     total: float
+    """Both together."""
     low: float
+    """The lower end of the totals of 95% of the runs."""
     high: float
+    """The upper end."""
     constant: float | None
+    """The cost of the cheapest constant rate without serology. None if no such rate keeps the constraints."""
     saving: float | None
+    """The share of `constant` that is saved."""
 
 
 def costs_of(problem: Problem, mean: Array, samples: Array) -> Costs:

@@ -13,6 +13,7 @@ from ..errors import InputError, suggestion
 from ..estimation.tracking import interval_columns
 from ..files import PathLike
 from ..limits import whole_number
+from ..modelling.problem import Problem
 from ..modelling.rules import value_at
 from ..tables import write_csv
 from .costs import Costs, costs_of
@@ -29,20 +30,44 @@ _BAND = ("mean", "low", "median", "high")
 
 
 class Ensemble:
-    """What `simulate` returns. Compartments are in people. A figure without meaning for a problem is None.
+    """What `simulate` returns. Compartments are in people. A figure without meaning for a problem is None."""
 
-    - `tests_per_person`: the mean integral of the control; of the first, if there are several.
-    - `cost`: the mean of the problem's objective, as if time ended with the last day.
-    - `held`: the share of runs that kept every cap on every day.
-    - `peak_median`, `peak_p95`: of the highest value of the first capped quantity.
-    - `coverage`: how often the filter's 95% interval held the hidden, capped compartments while the epidemic
-      was active. `coverages` has that for each hidden state and unknown parameter, and `errors` the mean
-      distance.
-    - `details`: what the policy chose, such as its margin.
-    - `truth`: the values that the epidemic had and the policy did not know. `problem` has them too.
-    - `policy`, `runs`, `days`, `seed`, `population`, `method`: what ran.
-    - `warnings`: what the simulation or the policy cautions about.
-    """
+    problem: Problem
+    """As the epidemics had it, with the values of `truth`."""
+    policy: str
+    """The policy's name."""
+    runs: int
+    """The number of epidemics."""
+    days: int
+    """Their length."""
+    seed: int
+    """The same seed gives the same epidemics."""
+    population: int
+    """The number of people."""
+    method: str
+    """The one that was used: "gillespie" or "langevin"."""
+    truth: dict[str, float | str]
+    """The values that the epidemic had and the policy did not know."""
+    tests_per_person: float
+    """The mean integral of the control; of the first, if there are several."""
+    cost: float | None
+    """The mean of the problem's objective, as if time ended with the last day."""
+    held: float | None
+    """The share of runs that kept every cap at the start of every day."""
+    peak_median: float | None
+    """The median of the first capped quantity's highest value; of its lowest, for a lower bound."""
+    peak_p95: float | None
+    """The peak that 95% of the runs stay within."""
+    coverage: float | None
+    """How often the filter's 95% interval held the hidden, capped compartments on active days."""
+    coverages: dict[str, float]
+    """That share for each hidden state and unknown parameter."""
+    errors: dict[str, float]
+    """For each of those, the mean distance of the estimate from the truth."""
+    details: dict[str, float]
+    """What the policy chose, such as its margin."""
+    warnings: tuple[str, ...]
+    """What may make the results misleading."""
 
     def __init__(
         self,
@@ -65,9 +90,7 @@ class Ensemble:
         self.truth = dict(truth or {})
         self.tests_per_person = float(totals["efforts"][0].mean()) if len(totals["efforts"]) else 0.0
         self.cost = float(totals["cost"].mean()) if world.declaration.objective else None
-        self.held: float | None = None
-        self.peak_median: float | None = None
-        self.peak_p95: float | None = None
+        self.held = self.peak_median = self.peak_p95 = None
         if population.caps:
             self.held = float(totals["held"].mean())
             shares = [0.5, 0.5 + 0.45 * population.caps[0].sign]

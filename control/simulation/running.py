@@ -65,7 +65,8 @@ def simulate(
 
     `unknown` names parameters that the filter and the policy do not know, perhaps with a first guess. The
     `estimator` "filter" takes each as a state that moves at random by `drift` of itself a day; "window" fits
-    the last 7 days. With `known_start`, the filter is told the initial state.
+    the last 7 days. With `known_start`, the filter is told the initial state. "plan" has the filter of
+    `advise` instead, which always estimates the transmission rate and no other parameter.
 
     `truth` gives the epidemic other parameters or initial values than `problem` has. The filter and the
     policy, its rehearsals included, go by `problem` and never see them.
