@@ -11,11 +11,13 @@ from .epidemic import EXPECTED, Epidemic
 # How the logarithm of transmission moves in a day: the size of its random step, and the share of the way that
 # it is pulled toward a reproduction number of 1, as people take more care when cases rise and less when
 # they fall. Then the variance of new infections over that of a Poisson count, as they come in clusters where
-# a few people do most of the spreading; and the regime's weight beforehand.
+# a few people do most of the spreading: 1 + R / k, if the number that a case infects has the dispersion k.
+# Last, the regime's weight beforehand.
 REGIMES = (
     (0.005, 0.0, 1.0, 2.0),
     (0.005, 0.0, 4.0, 2.0),
     (0.02, 0.0, 3.0, 2.0),
+    (0.02, 0.0, 10.0, 2.0),
     (0.06, 0.02, 3.0, 0.6),
     (0.12, 0.05, 3.0, 0.3),
     (0.25, 0.12, 3.0, 0.15),

@@ -10,7 +10,7 @@ from .epidemic import Epidemic
 from .programme import Programme
 
 # Standard deviations: of the logarithms of infections and of transmission, and of the share already immune.
-_INFECTED, _CONTACT, _IMMUNITY = 1.5, 0.4, 0.3
+_INFECTED, _CONTACT, _IMMUNITY = 1.5, 0.3, 0.3
 
 
 def first_belief(epidemic: Epidemic, bank: Bank, programme: Programme) -> tuple[Array, Array]:
