@@ -14,8 +14,6 @@ SMALLEST_CAP = 10
 _LIKELY = 0.5
 # The cap is said to be exceeded, with no "probably", at this chance, and by how much at this load.
 _SURE, _CLEARLY = 0.9, 1.05
-# A week's chance is warned of at this multiple of the accepted risk.
-_NOTABLE = 2
 
 
 def unsuited_cap(bound: float, population: int) -> str:
@@ -53,13 +51,10 @@ def plan_cautions(
         remedy = f"{today.needed:,} would do" if today.needed else "that also takes less transmission"
         limit = f"a capacity of {today.capacity:,} tests a day"
         yield f"The cap cannot be held at this risk with {limit}; {remedy}."
-    elif plan.chance > max(_NOTABLE * risk, 0.01):
-        more = f" With {most.tests_per_day:,} tests a day it would be {chance(most.chance)}." * (
-            most is not plan
-        )
+    elif plan.chance > risk:
         yield (
-            f"There is a chance of {chance(plan.chance)} that {cap} is passed in the coming week.{more} "
-            "Tests take over a week to bring the count down."
+            f"There is a chance of {chance(plan.chance)} that {cap} is passed in the coming week, which is "
+            f"above the accepted risk of {100 * risk:g}%. {_why_above(ahead, today.capacity, risk)}"
         )
     epidemic = tracker.epidemic
     for k, other in enumerate(epidemic.population.caps):
@@ -71,3 +66,24 @@ def plan_cautions(
                 f"{people(needed)} people this week, and there is room for "
                 f"{people(bound)}. False positives take room too, so a test that confirms them would help."
             )
+
+
+def _why_above(ahead: Outlook, capacity: int, risk: float) -> str:
+    """The plan steers the count of weeks ahead, so it does not bound the chance of its own week."""
+    most = f"the whole capacity of {capacity:,} tests a day"
+    if ahead.over_now > risk:
+        return (
+            f"The counts leave a chance of {chance(ahead.over_now)} that it is passed already, and no "
+            "testing can undo that."
+        )
+    if ahead.least_chance > risk:
+        return (
+            f"Even {most} leaves {chance(ahead.least_chance)}, because tests take over a week to bring the "
+            "count down."
+        )
+    cause = (
+        "The plan aims at the risk of a whole term, and moves in steps."
+        if ahead.plan.advised
+        else "The number of tests was given."
+    )
+    return f"{cause} With {most}, this week's chance would be {chance(ahead.least_chance)}."

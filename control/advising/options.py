@@ -26,7 +26,8 @@ class Outlook:
 
     `over_now` is the chance that the cap is passed already, and `load` the median of the capped quantity over
     its bound. `crowded` has the other caps, such as beds, that the plan is likely to pass in its week: for
-    each its name, and the multiple of its bound that it would take.
+    each its name, and the multiple of its bound that it would take. `least_chance` is the week's chance of
+    being over the cap with the whole capacity.
     """
 
     plan: Option
@@ -34,6 +35,7 @@ class Outlook:
     over_now: float
     load: float
     crowded: dict[str, float]
+    least_chance: float
 
     @property
     def over(self) -> bool:
@@ -63,7 +65,7 @@ def outlook(
             every_days=people / tests if tests else None,
             until=today + timedelta(days=7),
             cost=7.0 * tests * (1 if price is None else price),
-            chance=float(over[:8].any(axis=0).mean()),
+            chance=_chance(course, caps),
             later_chance=float(over[-1].mean() if further else over.any(axis=0).mean()),
             infections=float(np.median(course.infections[:7].sum(axis=0))),
             later_infections=float(np.median(course.infections.sum(axis=0))),
@@ -76,7 +78,13 @@ def outlook(
     peaks = np.median(courses[planned].loads[1:8].max(axis=0), axis=1)
     others = [k for k in range(len(peaks)) if k not in caps and peaks[k] > 1]
     crowded = {epidemic.population.caps[k].name: float(peaks[k]) for k in others}
-    return Outlook(options[planned], tuple(options.values()), over_now, load, crowded)
+    least_chance = _chance(courses.get(limits.capacity) or projection.under(limits.capacity), caps)
+    return Outlook(options[planned], tuple(options.values()), over_now, load, crowded, least_chance)
+
+
+def _chance(course: Course, caps: list[int]) -> float:
+    """Of being over one of these caps at some time in the week, from today on."""
+    return float((course.loads[:8, caps] > 1).any(axis=(0, 1)).mean())
 
 
 def _numbers(advised: int, limits: Limits) -> list[int]:

@@ -85,6 +85,12 @@ def test_a_day_more_barely_moves_it(seed):
     assert np.abs(np.diff(np.log(tests))).max() < 0.15
 
 
+def test_it_stays_at_last_weeks_tests_unless_there_is_a_clear_reason():
+    frame = counts(5000, np.full(42, 14))
+    tests = [plan(frame=frame, cap=cap, capacity=20_000).plan.tests_per_day for cap in (250, 550, 650, 5000)]
+    assert tests[0] > tests[1] == 5000 == tests[2] > tests[3]
+
+
 def test_given_tests_are_judged_and_forecast():
     usual, double, none = plan(), plan(tests=6000), plan(tests=0)
     assert (double.plan.tests_per_day, double.plan.advised) == (6000, False)
@@ -106,6 +112,21 @@ def test_over_the_cap_it_says_when_the_count_is_back_under():
     back = advice.date + timedelta(days=days)
     assert f"back under it by {back.day} October" in advice.warnings[0]
     assert "no capacity" not in str(advice).lower()
+
+
+@pytest.mark.parametrize(
+    ("options", "why"),
+    [
+        ({"cap": 220}, "passed already, and no testing"),
+        ({"cap": 260}, "Even the whole capacity"),
+        ({"cap": 260, "capacity": 20_000}, "aims at the risk of a whole term"),
+        ({"cap": 300, "tests": 500}, "The number of tests was given"),
+    ],
+)
+def test_a_chance_above_the_risk_is_explained(options, why):
+    advice = plan(**options)
+    assert advice.plan.chance > advice.risk
+    assert "above the accepted risk" in advice.warnings[0] and why in advice.warnings[0]
 
 
 def test_a_small_group_is_asked_for_its_cap():
