@@ -115,3 +115,26 @@ def test_truth(cli):
     assert misled["peak_median"] == cli(*arguments, "--set", "beta=0.36", "--json").json["peak_median"]
     assert "beta = 0.36" in cli(*arguments, "--truth", "beta=0.36").out
     assert "name=value" in cli(*arguments, "--truth", "beta").err
+
+
+def test_screening_goes_from_a_simulation_through_a_fit_to_advice(cli, tmp_path):
+    people, counts, fitted = ("--population", 10**7), tmp_path / "counts.csv", tmp_path / "fitted"
+    options = ("--policy", 0.2, "--truth", "beta=0.36", "--runs", 1, "--days", 35, "--workers", 1)
+    assert cli("simulate", "screening", *people, *options, "--out", tmp_path).status == 0
+    finds = "positives=detection+late_result+false_positive+false_positive_immune"
+    found = cli(
+        "fit",
+        "screening",
+        counts,
+        *people,
+        "--observe",
+        finds,
+        "--estimate",
+        "beta",
+        "--out",
+        fitted,
+        "--json",
+    )
+    advice = cli("advise", counts, "--problem", fitted / "scenario.toml", "--json")
+    assert found.json["values"]["beta"] == pytest.approx(0.36, rel=0.02)
+    assert advice.json["estimate"]["beta"]["mean"] == pytest.approx(0.36, rel=0.05)
