@@ -1,16 +1,18 @@
 """Where refining starts, and the ways to solve its program from there."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Array
+from ...checking.arcs import Mode
 from ...checking.verdict import Verdict
 from ...errors import SolverError
 from ..arcs.structure import Structure, pinned
 from ..transcription.collocation import Grid
-from ..transcription.meshes import phase_mesh
+from ..transcription.meshes import phase_mesh, subdivided
 from ..transcription.track import Track
 from . import pins, retiming
 from .nodes import nodes_of, on_switches, without_passed_touches
@@ -50,6 +52,22 @@ def solve_seed(setting: Setting, seed: Seed, *, near: bool, patient: bool = True
             if guarded and not patient:
                 raise
             setting.optimizer.note(str(error))
+    try:
+        return _led_on(setting, seed)
+    except SolverError as error:
+        affine = setting.system.affine
+        if seed.meshes or not any(_is_interior(mode, affine) for mode in seed.structure.modes):
+            raise
+        setting.optimizer.note(str(error))
+    # A control that is free at every node can steer by the mesh's own error, and so lead far astray.
+    return _solved(setting, seed, parts=2)
+
+
+def _is_interior(mode: Mode, affine: Sequence[bool]) -> bool:
+    return sum(not affine[j] for j in mode.free) > len(mode.active)
+
+
+def _led_on(setting: Setting, seed: Seed) -> tuple[Seed, Solved]:
     for anchor in _ANCHORS:
         seed, solved = _solved(setting, seed, anchor=anchor)
         if solved.vanishing:
@@ -65,7 +83,7 @@ def solve_seed(setting: Setting, seed: Seed, *, near: bool, patient: bool = True
 
 
 def _solved(
-    setting: Setting, seed: Seed, *, anchor: float = 0.0, guarded: bool = True
+    setting: Setting, seed: Seed, *, anchor: float = 0.0, guarded: bool = True, parts: int = 1
 ) -> tuple[Seed, Solved]:
     system, track = setting.system, seed.track
     structure = on_switches(system, seed.structure, track.variables)
@@ -90,6 +108,10 @@ def _solved(
                 known=seed.edges,
             )
             for mode, start, end in zip(modes, times, times[1:], strict=False)
+        )
+        meshes = tuple(
+            subdivided(mesh, parts) if _is_interior(mode, system.affine) else mesh
+            for mesh, mode in zip(meshes, modes, strict=True)
         )
     counts = [len(mesh) - 1 for mesh in meshes]
     setting.optimizer.note(f"refining {structure.describe()} on {sum(counts)} intervals")

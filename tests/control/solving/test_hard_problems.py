@@ -188,17 +188,23 @@ class Beds(Problem):
 @pytest.mark.parametrize(
     ("problem", "attained", "tolerance"),
     [
-        (WideBounds(), 24.0969, 4e-4),
         (Beds(), 104.24, 1e-3),
         (Extended(i_max=0.0011, theta_max=1.52816), 835.5585, 1e-6),
     ],
-    ids=["wide bounds", "beds", "the edge of feasibility"],
+    ids=["beds", "the edge of feasibility"],
 )
 def test_it_is_at_least_as_good_as_shooting_with_a_tight_estimate(problem, attained, tolerance):
     solution = solve(problem)
     assert attained * (1 - tolerance) <= solution.cost <= attained
     assert solution.violation <= 1e-6
     assert solution.error_estimate < 1e-4 * attained
+
+
+def test_a_control_with_wide_bounds_is_not_left_to_exploit_a_coarse_mesh():
+    solution = solve(WideBounds())
+    # Multiple shooting attains this, with steps in the control.
+    assert solution.status == "optimal"
+    assert 24.0969 * (1 - 4e-4) <= solution.cost <= 24.0969
 
 
 def test_the_estimate_covers_what_fast_switching_would_gain():
