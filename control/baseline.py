@@ -19,6 +19,7 @@ from .modelling.declaration import ChoiceSpec, ConstraintSpec, Declaration, Obje
 from .modelling.model import Model
 from .modelling.problem import Problem, declaration_of, from_declaration
 from .modelling.system import System
+from .solving.exploring.effort import control_units
 
 _BREACH = 1e-9
 # Peaks this near their bound are located exactly, which keeps a constraint smooth around its root.
@@ -173,18 +174,12 @@ def _grid(system: System) -> list[float]:
     if math.isfinite(most - least):
         return sorted({least * (1 - share) + most * share for share in _BOUNDED_GRID.tolist()})
     origin = least if math.isfinite(least) else most if math.isfinite(most) else 0.0
-    steps = _UNBOUNDED_GRID * _unit(system, system.points(0.0, start, origin, []))
+    # A control that enters as a square has no slope at its origin.
+    around = system.points(np.zeros(2), start, np.array([[origin], [origin + 1]]), [])
+    steps = _UNBOUNDED_GRID * np.nan_to_num(
+        control_units(system, around, system.time_scale(around[0])), nan=1.0
+    )
     return sorted({rate for rate in np.r_[origin - steps, origin + steps].tolist() if least <= rate <= most})
-
-
-def _unit(system: System, point: Array) -> float:
-    """A change of the control that moves the states about as fast as they move by themselves."""
-    pushed, states = point.copy(), system.symbolic.dynamic
-    pushed[1 + system.size] += 1
-    push = np.abs(system.rates(pushed) - system.rates(point))[states]
-    sizes = np.abs(point[1 : 1 + system.size])[states]
-    effect = np.nan_to_num(push[sizes > 0] / sizes[sizes > 0]).max(initial=0.0) * system.time_scale(point)
-    return 1 / float(effect) if 0 < effect < math.inf else 1.0
 
 
 def _roots(trial: Callable[[float], _Trial], grid: list[float]) -> list[float]:

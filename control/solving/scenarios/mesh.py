@@ -139,7 +139,7 @@ def mesh_for(declaration: Declaration, start: Explored) -> Mesh | None:
         places=places,
         times=times,
         columns=columns,
-        rest=_rest(system, points[1]),
+        rest=system.at_rest(points[1]),
         scales=scales[:-1],
         guess=guess,
         lower=lower,
@@ -163,15 +163,8 @@ def _edges(system: System, start: Explored) -> Array:
     track, edges = start.sketch.track, start.sketch.edges
     points = track.points(system, (edges[1:] + edges[:-1]) / 2)
     acting = (
-        np.abs(track.controls(system, points[:, 0]) - _rest(system, points)) > _ACTING * start.scaling.levels
+        np.abs(track.controls(system, points[:, 0]) - system.at_rest(points)) > _ACTING * start.scaling.levels
     )
     busy = np.convolve(acting.any(axis=1), np.ones(5))[2:-2] > 0
     width = (np.diff(edges) @ busy or edges[-1]) / _INTERVALS
     return subdivided(edges, np.where(busy, np.maximum(np.rint(np.diff(edges) / width), 1), 1).astype(int))
-
-
-def _rest(system: System, points: Array) -> Array:
-    laws = system.symbolic.evaluator(
-        ("rest", system.rest), lambda: [system.model.equations.column(system.rest)]
-    )
-    return laws.vectors(points)[0]
