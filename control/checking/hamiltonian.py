@@ -120,9 +120,8 @@ def _hamiltonian(system: System) -> Evaluator:
     s = system.symbolic
 
     def make() -> Evaluator:
-        terms = ca.vertcat(s.rates[s.relevant], s.path)
-        weights = ca.SX.sym("weights", terms.numel())
-        value = ca.dot(weights, terms)
+        weights = ca.SX.sym("weights", s.steered.numel())
+        value = ca.dot(weights, s.steered)
         curvature, slope = ca.hessian(value, s.u)
         return Evaluator(ca.vertcat(s.point, weights), [value, s.path, slope, ca.diag(curvature)])
 

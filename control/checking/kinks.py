@@ -28,7 +28,7 @@ def by_lifts(run: Replay) -> Array:
     s, e = run.system.symbolic, run.system.model.equations
 
     def outputs() -> list[SX]:
-        return [ca.jacobian(ca.vertcat(s.rates[s.relevant], s.path), s.p)[:, e.lifts].T]
+        return [ca.jacobian(s.steered, s.p)[:, e.lifts].T]
 
     return sensitivity.finite_ends(s.evaluator("by lifts", outputs)(run.points)[0])
 

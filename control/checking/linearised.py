@@ -74,8 +74,7 @@ class Linearised:
         )
 
         def outputs() -> list[SX]:
-            f = ca.vertcat(s.rates[s.relevant], s.path)
-            return [f, *(ca.jacobian(f, by).T for by in (s.t, s.x[s.relevant], s.u))]
+            return [s.steered, *(ca.jacobian(s.steered, by).T for by in (s.t, s.x[s.relevant], s.u))]
 
         values, by_time, by_states, self.by_controls = (
             sensitivity.finite_ends(array) for array in s.evaluator("directly", outputs)(run.points)
@@ -180,7 +179,7 @@ class Linearised:
         nodes = NODES[at]
         weights = chebyshev.chebint(np.linalg.inv(basis(nodes, len(nodes))), lbnd=-1).sum(axis=0)
         spread = self.spread[:, at] * (self.widths[:, None] * weights / 2)[..., None, None]
-        evaluate = s.evaluator("rates and path", lambda: [ca.vertcat(s.rates[s.relevant], s.path)])
+        evaluate = s.evaluator("rates and path", lambda: [s.steered])
         for j, size in enumerate(control_sizes(run)):
             own = run.controls[:, at, j]
             for held in (held for held in self.held if held.periods.control == j):
@@ -258,8 +257,8 @@ class Linearised:
             program.add(ends[c], columns[place], 1.0)
 
         def outputs() -> list[SX]:
-            f, by = ca.vertcat(s.rates[s.relevant], s.path), ca.vertcat(s.v, s.p)[list(columns)]
-            return [ca.jacobian(column, by).T for column in (f, s.lower, s.upper)]
+            by = ca.vertcat(s.v, s.p)[list(columns)]
+            return [ca.jacobian(column, by).T for column in (s.steered, s.lower, s.upper)]
 
         if not columns:
             return

@@ -57,9 +57,10 @@ class Symbolic:
             1 - np.eye(len(self.positive))
         )
         self.feeds = links[self.dynamic].any(axis=0)
-        steered = ca.vertcat(self.rates[self.relevant], self.path)
+        # The terms of the Hamiltonian, which the costates and the multipliers weigh.
+        self.steered = ca.vertcat(self.rates[self.relevant], self.path)
         # How each control bends the dynamics and the constraints.
-        self.bends = [ca.jacobian(ca.jacobian(steered, u), u) for u in ca.vertsplit(e.u)]
+        self.bends = [ca.jacobian(ca.jacobian(self.steered, u), u) for u in ca.vertsplit(e.u)]
 
         # A control whose bounds move is handled as a level between them, which has fixed bounds.
         # Outside its window, its level has no effect.

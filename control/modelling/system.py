@@ -171,9 +171,7 @@ class System:
     def idle_controls(self) -> list[str]:
         """The controls that nothing of any consequence depends on."""
         s = self.symbolic
-        used = s.made(
-            "used", lambda: ca.which_depends(ca.vertcat(s.rates[s.relevant], s.path), s.u, 1, False)
-        )
+        used = s.made("used", lambda: ca.which_depends(s.steered, s.u, 1, False))
         return [name for name, matters in zip(self.controls, used, strict=True) if not matters]
 
     def by_constants(self, tree: trees.Tree) -> SX:
@@ -250,7 +248,7 @@ class System:
         s = self.symbolic
 
         def make() -> bool:
-            slopes = ca.jacobian(ca.vertcat(s.rates[s.relevant], s.path), s.u)
+            slopes = ca.jacobian(s.steered, s.u)
             uses = [ca.which_depends(slopes[:, j], s.u, 1, False) for j in range(len(self.controls))]
             return bool(np.triu(np.reshape(uses, (len(uses), len(uses))), 1).any())
 
