@@ -29,6 +29,12 @@ _SAMPLES = 24
 DEGREE = 6
 # A pin this near its bound bears a load.
 _LOADED = 1e-3 * TOLERANCE
+# An arc that sags too far is kept where it stays this near its bound, if more pins than these bear a load.
+_KEPT, _PINS_OF_A_TOUCH = 0.8 * _SAG, 2
+# An interval shorter than this share of its neighbour is a sliver.
+_SLIVER = 0.1
+# A bulge falls at least as this power of its interval's length, which is cut in at most so many parts.
+_BULGE_ORDER, _MOST_PARTS = 6, 4
 
 
 def mesh(setting: Setting, known: tuple[float, ...], start: float, end: float) -> Array:
@@ -38,7 +44,7 @@ def mesh(setting: Setting, known: tuple[float, ...], start: float, end: float) -
     gaps = np.diff(np.r_[0.0, shares, 1.0])
     if len(shares) > 1:
         # One that is all but on an end would leave a sliver.
-        shares = shares[int(gaps[0] < 0.1 * gaps[1]) : len(shares) - int(gaps[-1] < 0.1 * gaps[-2])]
+        shares = shares[int(gaps[0] < _SLIVER * gaps[1]) : len(shares) - int(gaps[-1] < _SLIVER * gaps[-2])]
     edges = np.r_[0.0, shares, 1.0]
     longest = max(_SPACING * setting.scaling.pace / (end - start), 1 / _MOST)
     return subdivided(edges, np.ceil(np.diff(edges) / min(longest, 1 / _FEWEST)).astype(int))
@@ -50,14 +56,14 @@ def times(system: System, solved: Solved) -> tuple[float, ...]:
 
 
 def parts(setting: Setting, solved: Solved) -> NDArray[np.intp]:
-    """Into how many each interval must be cut. A bulge falls at least as the sixth power of its length."""
+    """Into how many each interval must be cut."""
     held = _held(setting.system, solved)
     if not held.any():
         return np.ones(len(held), dtype=np.intp)
     bulges = (_heights(setting, solved)[1].max(axis=1) * held).max(axis=1)
     # The load shifts as pins are added, so those that are nearly too far apart are cut too.
     bulges = (bulges * (_HEADROOM if bulges.max() > _BULGE else 1)).clip(_BULGE / 2)
-    return np.ceil((bulges / _BULGE) ** (1 / 6)).clip(1, 4).astype(np.intp)  # type: ignore[no-any-return]
+    return np.ceil((bulges / _BULGE) ** (1 / _BULGE_ORDER)).clip(1, _MOST_PARTS).astype(np.intp)  # type: ignore[no-any-return]
 
 
 def reread(setting: Setting, structure: Structure, solved: Solved) -> Structure:
@@ -73,12 +79,12 @@ def reread(setting: Setting, structure: Structure, solved: Solved) -> Structure:
             if own.min() > -_SAG:
                 continue
             cuts, touches = [edges[first]], []
-            for begin, stop in runs(own > -0.8 * _SAG):
+            for begin, stop in runs(own > -_KEPT):
                 part, when = own[begin:stop], at[first * _SAMPLES :][begin:stop]
                 on_pins = np.isin(np.arange(begin, stop) % _SAMPLES, (0, _SAMPLES - 1))
                 loaded = np.unique(when[on_pins & (part > -_LOADED)])
                 inner = not (begin == 0 and first == 0) and not (stop == len(own) and last == len(held))
-                if len(loaded) > 2:
+                if len(loaded) > _PINS_OF_A_TOUCH:
                     cuts += [loaded[0], loaded[-1]]
                 elif len(loaded):
                     touches.append(

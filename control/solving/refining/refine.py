@@ -89,7 +89,7 @@ def _policy(setting: Setting, solved: Solved) -> Policy:
     starts: list[tuple[float, Mode]] = []
     bounds = level_bounds(system)
     for mode, start, end in zip(solved.modes, solved.times, solved.times[1:], strict=False):
-        levels = track.levels(np.linspace(start, end, 41)[1:-1])
+        levels = track.levels(np.linspace(start, end, TUNING.bound_samples)[1:-1])
         apart = np.abs(levels - bounds[:, None]).max(axis=1) / setting.scaling.levels
         for side, j in zip(*np.nonzero(apart < TUNING.on_bound), strict=True):
             mode = mode if system.affine[j] else mode.with_side(j, (LOWER, UPPER)[side])
@@ -129,7 +129,9 @@ def _with_other_nodes(
         solved.times[n] for k in solved.vanishing for n in (k, k + 1) if solved.nodes[n].crossings
     ]:
         return restructured(setting, replace(attempt, seed=replace(seed, passing=tuple(blocked))), structure)
-    if solved.vanishing and not np.any(_heights(setting, solved, solved.track.samples()) > 0.9 * GUARD):
+    if solved.vanishing and not np.any(
+        _heights(setting, solved, solved.track.samples()) > TUNING.at_guard * GUARD
+    ):
         closed, passed = retiming.without_vanishing(before, solved, attempt.passed, system.orders)
         return restructured(setting, replace(attempt, passed=passed, retreat=seed), closed)
     real = [touch for touch in structure.touches if touch.constraint not in system.kinks]
@@ -172,15 +174,15 @@ def _after_replay(setting: Setting, attempt: Attempt, replayed: _Replayed) -> At
     explained = max(
         TOLERANCE, TUNING.breach_per_mismatch * apart, TUNING.breach_per_roughness * controls.max()
     )
-    needed = settling_time(run, setting.scaling, 0.1 * tolerance)
+    needed = settling_time(run, setting.scaling, TUNING.tail_per_tolerance * tolerance)
     # A breach that reaches its guard shows a missing arc, unless the replay has strayed as far.
-    explained = min(explained, max(0.5 * GUARD, 3 * apart))
+    explained = min(explained, max(TUNING.near_guard * GUARD, TUNING.straying * apart))
     following = (
         with_mended_arcs(setting, attempt, run, mend_breach(structure, run, contacts, explained))
         or with_mended_arcs(setting, attempt, run, mend_flat(structure, run, contacts))
         or (
             with_mended_arcs(setting, attempt, run, structure.until(needed))
-            if needed > 1.01 * structure.end
+            if needed > TUNING.least_extension * structure.end
             else None
         )
     )
@@ -210,7 +212,7 @@ def _after_check(setting: Setting, attempt: Attempt, solved: Solved, verdict: Ve
     ):
         return longer
     if singular and (unsteady or worst < TUNING.faint_failure) and seed.terms <= MOST_TERMS:
-        return replace(attempt, seed=replace(seed, terms=seed.terms + 3))
+        return replace(attempt, seed=replace(seed, terms=seed.terms + TUNING.more_terms))
     # The residual of a singular control shows where its spline is too coarse, as its roughness does not.
     if singular and unsteady:
         rough = residuals(verdict, solved.track) * TUNING.rough

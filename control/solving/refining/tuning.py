@@ -39,6 +39,17 @@ class _Tuning:
     near_jump: float = 0.05
     # A free control that stays this near a bound is on it.
     on_bound: float = 2e-8
+    bound_samples: int = 41
+    # Shares of its guard: a constraint that gets to the first is held by it, and the second is no
+    # mesh's error unless the replay's mismatch, so many times over, is as large.
+    at_guard: float = 0.9
+    near_guard: float = 0.5
+    straying: float = 3.0
+    # An infinite horizon is cut off where this share of the tolerance is left, if that is so much later.
+    tail_per_tolerance: float = 0.1
+    least_extension: float = 1.01
+    # What a singular control's polynomial gains at a time.
+    more_terms: int = 3
 
 
 TUNING = _Tuning()
