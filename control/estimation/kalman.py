@@ -1,7 +1,19 @@
 """The extended Kalman filter of Acemoglu et al., with process noise B / N, kept within the feasible set.
 
 It is the noise-free use of `Gaussians`: one belief for each run, whose reports are the observed states
-themselves. As in the paper, its prediction integrates the covariance's differential equation.
+themselves. As in the paper, its prediction integrates the covariance's differential equation. After each
+update, the estimate is projected onto the states with no negative compartment, the right total and the
+observed counts.
+
+It differs from the printed filter:
+
+- The first row of C picks i_d, not r_u.
+- The innovation is y - Cx - c, not y - Cx.
+- The predicted covariance is P(t_k+1), not P(t_k).
+- With R = 0 the innovation's covariance can be singular, so it is not inverted. Counts are taken one at a
+  time, and one that is known already is skipped.
+- Taken at an estimate of no infections, B would give no noise. It is taken at no less than half a person,
+  and at about one deviation while the estimate is vague.
 """
 
 import numpy as np

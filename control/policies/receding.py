@@ -3,6 +3,10 @@
 Each day it takes the constant control under which the estimate would settle on the cap three days later.
 Where the control moves the capped quantity directly, that means reaching the cap. Otherwise it means an
 inflow equal to the outflow that there would be at the cap: for total infections, beta s i_u = gamma i_max.
+
+The paper prints a closed form as the testing rate, but that is the whole removal rate: subtract
+gamma + kappa + theta_B eta_BI and divide by eta. This integrates the declared equations instead, and a test
+holds it to the corrected formula.
 """
 
 import math

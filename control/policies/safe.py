@@ -1,7 +1,8 @@
 """The `safe` policy: the braking rule, with the least margin that rehearsals show to meet the risk.
 
 The rehearsals are random epidemics of the problem at hand, with random numbers that no seed of the user's
-gives. A margin is accepted only on runs that played no part in choosing it.
+gives. A margin is accepted only on runs that played no part in choosing it: 50 / risk of them, and at least
+1,000, must show with 99.5% confidence that the chance of a breach is under the risk.
 """
 
 import math
