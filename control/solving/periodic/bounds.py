@@ -66,9 +66,11 @@ class Bounds:
         return self.rounded(bound) >= self.best.cost - NO_GAIN * self.unit
 
     def goal(self) -> float:
-        """The most that a plan may cost to be better than the best."""
+        """A bound that is at least this is `beaten`."""
         sums, goal = self.attainable, self.best.cost - NO_GAIN * self.unit
-        return goal if sums is None else float(sums[sums < goal].max(initial=-np.inf)) + NO_GAIN * self.unit
+        if sums is None:
+            return goal + _BOUND_ERROR * self.unit + self.coarseness
+        return float(sums[sums < goal].max(initial=-np.inf)) + NO_GAIN * self.unit
 
     def root(self, starts: Sequence[Sketch], plan: Plan | None = None) -> Node | None:
         """The box of all plans, or of those that go on from one, from sketches on any mesh."""

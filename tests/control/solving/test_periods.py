@@ -229,6 +229,21 @@ def test_the_search_finds_what_listing_every_plan_does(sir, seed):
         assert optimum(problem).cost == pytest.approx(expected, rel=1e-5)
 
 
+def test_what_the_beam_drops_at_the_goal_counts_as_ruled_out(sir, monkeypatch):
+    from epiarc.solving.periodic.branching import Branching
+
+    by_beam, ruled_out = Branching._by_beam, []
+
+    def watched(self, *args, **options):
+        by_beam(self, *args, **options)
+        ruled_out.append(self.bounds.beaten(self.bounds.goal() * (1 + 1e-12)))
+
+    monkeypatch.setattr(Branching, "_by_beam", watched)
+    u, cost = Control(every=6, levels=[0, 0.25, 0.5]), Minimize(integral(sir.u * sir.s))
+    optimum(sir.having(u=u, cap=Always(sir.i <= 0.1), cost=cost)(horizon=30))
+    assert ruled_out and all(ruled_out)
+
+
 def test_levels_that_miss_what_values_between_them_meet():
     members = {"u": Control(every=1, levels=[0, 1]), "full": AtEnd(Tank.x == 1.5)}
     with pytest.raises(InfeasibleError, match=r"levels of u.*`full`") as caught:
