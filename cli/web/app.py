@@ -9,7 +9,7 @@ from htmltools import HTMLDependency, Tag, TagAttrs, tags
 from shiny import App, Inputs, Outputs, Session, reactive, ui
 
 from . import term_view, week_view
-from .fields import FIELDS, GROUPS, TERM, WEEK, Field
+from .fields import DEFAULTS, FIELDS, GROUPS, TERM, WEEK, Field
 from .parts import setter
 from .settings import Settings, checked
 from .workers import Workers
@@ -55,7 +55,7 @@ def _page() -> Tag:
     form = tags.aside(
         tags.a("Skip to the results", href="#results", class_="visually-hidden-focusable"),
         *(_group(title, fields) for title, fields in GROUPS.items()),
-        setter("Back to the defaults", {name: field.default for name, field in FIELDS.items()}),
+        setter("Back to the defaults", DEFAULTS),
         {"aria-label": "Settings"},
         id="settings",
     )

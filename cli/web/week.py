@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 from epiarc.counts.inquiry import Question, UnclearCountsError
 from epiarc.errors import InputError
 
+from .fields import DEFAULTS, WEEK
 from .questions import in_the_pages_words
-from .settings import setup_in
+from .settings import Typed, checked, setup_in
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,18 +38,20 @@ def counts_in(path: Path, name: str, keywords: Mapping[str, Any]) -> "pd.DataFra
         return tuple(replace(question, text=question.text.replace(str(path), name)) for question in questions)
 
 
-def report_on(counts: "pd.DataFrame", scenario: str, keywords: Mapping[str, Any], example: bool) -> Report:
-    """What `epiarc advise` finds with this scenario file as its problem."""
+def report_on(counts: "pd.DataFrame", typed: Typed, example: bool) -> Report:
+    """What `epiarc advise` finds with the scenario file of these settings as its problem."""
     from epiarc import advise
     from epiarc.advising.report import report_page
 
-    setup = setup_in(scenario)
-    assert setup.population is not None
-    people = EXAMPLE_PEOPLE if example else setup.population
-    cap = people * float(setup.problem.parameters["i_max"])
-    advice = advise(counts, setup.problem, population=people, cap=max(cap, 1), **keywords)
+    settings = checked(typed, WEEK)
+    v = settings.values
+    people = EXAMPLE_PEOPLE if example else v["people"]
+    # The report says whether the cap was chosen, and warns if the default does not suit.
+    cap = None if typed["cap"] == DEFAULTS["cap"] else max(people * v["cap"], 1)
+    keywords = {name: v[name] for name in ("least", "tests", "name")}
+    advice = advise(counts, setup_in(settings.scenario).problem, population=people, cap=cap, **keywords)
     notes = ["These counts are simulated, not real."] * example
-    if people != setup.population:
+    if people != v["people"]:
         notes[0] += f" They are for {people:,} people, so your cap, beds and capacity are scaled to that."
     advice = replace(advice, warnings=(*notes, *map(in_the_pages_words, advice.warnings)))
     page = report_page(advice, advice.plot())

@@ -21,7 +21,7 @@ from .uploads import Upload, upload_in
 from .week import EXAMPLE, Report, counts_in, report_on
 from .workers import Workers
 
-_FOR_READING, _FOR_ADVICE = ("until", "period", "pool_size", "encoding"), ("least", "tests", "name")
+_FOR_READING = ("until", "period", "pool_size", "encoding")
 _EXAMPLE = Upload("the example", EXAMPLE)
 
 
@@ -126,8 +126,7 @@ def serve(
         given, counts = settings(), reading.result()
         if given is None or given.faults or counts is None or isinstance(counts, tuple | Failure):
             return report.stop()
-        keywords = {name: given.values[name] for name in _FOR_ADVICE}
-        work = partial(report_on, counts, given.scenario, keywords, source() is _EXAMPLE)
+        work = partial(report_on, counts, given.typed, source() is _EXAMPLE)
         return report.start(partial(workers.run, work))
 
     @render.ui
