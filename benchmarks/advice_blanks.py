@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from epiarc import Problem, advise, simulate
-from epiarc.cli.advise import EXAMPLE
+from epiarc.cli.examples import CAMPUS
 from epiarc.problems import Campus, Extended
 
 POPULATION, DAYS, TARGET = 50_000, 90, 0.02
@@ -45,7 +45,7 @@ def main() -> None:
     parser.add_argument("--runs", type=int, default=6)
     parser.add_argument("--days", type=int, default=7, help="the first days, in which cells are blanked")
     given = parser.parse_args()
-    cases = {"example": (pd.read_csv(EXAMPLE, comment="#"), Extended())}
+    cases = {"example": (pd.read_csv(CAMPUS.path, comment="#"), Extended())}
     for run in range(given.runs):
         ensemble = simulate(Campus(beta=0.28, i_0=0.002), 0.12, runs=1, days=DAYS, seed=run, workers=1)
         counts = ensemble.counts()[["date", "tests", "positives"]] if run % 2 else ensemble.counts()

@@ -17,9 +17,6 @@ from .values import parse_number, parse_population
 if TYPE_CHECKING:
     from epiarc.advising.advice import Advice
 
-EXAMPLE = Path(__file__).parent / "simulated_campus.csv"
-EXAMPLE_POPULATION = 50_000
-
 
 def command(
     context: typer.Context,
@@ -89,19 +86,21 @@ def command(
     from epiarc.counts.inquiry import Inquiry
     from epiarc.counts.reader import read_counts
 
+    from .examples import SIMULATED, example_for
     from .loading import load
 
     path = Path(counts).expanduser() if counts.startswith("~/") else Path(counts)
     simulated = counts == "example" and not path.is_file()
     setup = load(problem, settings, population)
-    people = setup.population or (EXAMPLE_POPULATION if simulated else 0)
+    example = example_for(setup.problem)
+    people = setup.population or (example.population if simulated else 0)
     last_day = None if until is None else reading.day_in(until, "--until", dates)
     surveys = [_survey(text, dates) for text in serosurveys or ()]
     keywords, inquiry = reading.keywords_of(context), Inquiry()
     with inquiry.settled(partial(reading.command_to_try, context)):
         if not people:
             inquiry.ask("Say how many people the counts cover, with --population N.", "population", ())
-        frame = read_counts(EXAMPLE if simulated else path, until=last_day, **keywords)
+        frame = read_counts(example.path if simulated else path, until=last_day, **keywords)
     advice = advise(
         frame,
         setup.problem,
@@ -116,7 +115,7 @@ def command(
         name=name,
     )
     if simulated:
-        advice = replace(advice, warnings=("These counts are simulated, not real.", *advice.warnings))
+        advice = replace(advice, warnings=(SIMULATED, *advice.warnings))
     if out is not None:
         _save(advice, out)
     if as_json:

@@ -129,7 +129,7 @@ def _typed(key: str, value: Any) -> str:
 def _named(document: dict[str, Any]) -> tuple[str, Problem]:
     given = next((value for key, value in document.items() if key.lower() == "problem"), None)
     if not isinstance(given, str):
-        raise InputError('it must name its problem above [parameters], as problem = "extended".')
+        raise InputError('it must name its problem above [parameters], as problem = "screening".')
     name = library_name(given)
     if name is None:
         hint = "A scenario never runs code." if ".py" in given else suggestion(given, LIBRARY)

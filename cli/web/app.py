@@ -8,6 +8,7 @@ from typing import Any
 from htmltools import HTMLDependency, Tag, TagAttrs, tags
 from shiny import App, Inputs, Outputs, Session, reactive, ui
 
+from ..examples import SCREENING
 from . import term_view, week_view
 from .fields import DEFAULTS, FIELDS, GROUPS, TERM, WEEK, Field
 from .parts import setter
@@ -42,13 +43,13 @@ def create_app(workers: Workers, scratch: Path) -> App:
 
         @reactive.effect
         async def _messages() -> None:
-            messages = {"faults": dict(settings().faults), "notes": settings().in_people()}
+            messages = {"faults": dict(settings().faults), "notes": settings().notes()}
             await session.send_custom_message("checked", dict(messages))
 
         term_view.serve(inputs, session, partial(settings_in, TERM), compute, scratch)
         week_view.serve(inputs, session, partial(settings_in, WEEK), workers, scratch)
 
-    return App(_page(), server, static_assets={"/static": _STATIC})
+    return App(_page(), server, static_assets={"/static": _STATIC, "/example.csv": SCREENING.path})
 
 
 def _page() -> Tag:

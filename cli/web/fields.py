@@ -1,5 +1,6 @@
 """The fields of the form, in a planner's words, and what each accepts."""
 
+import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -32,9 +33,19 @@ class Field:
     view: str = ""
 
 
-def _number(least: float, most: float, text: str, label: str) -> float:
-    if not least <= (value := parse_number(text, label)) <= most or text.endswith("%"):
-        raise InputError(f"Give a number from {least:g} to {most:,.0f}.")
+def _parsed(text: str) -> float:
+    """NaN, which is in no range, for what is no number."""
+    if re.fullmatch(r"[\d.]+,[\d,.]+", text):
+        raise InputError("Use a point for decimals, and no commas.")
+    try:
+        return parse_number(text, "")
+    except InputError:
+        return math.nan
+
+
+def _number(least: float, most: float, text: str, _: str) -> float:
+    if not least <= (value := _parsed(text)) <= most or text.endswith("%"):
+        raise InputError(f"Give a number from {least:g} to {most:,.0f}, with no unit.")
     return value
 
 
@@ -50,8 +61,8 @@ def _whole(least: int, most: int, text: str, label: str) -> int:
     return value
 
 
-def _percent(least: float, most: float, text: str, label: str) -> float:
-    value = parse_number(text.removesuffix("%"), label)
+def _percent(least: float, most: float, text: str, _: str) -> float:
+    value = _parsed(text.removesuffix("%").strip())
     if 0 < value <= 1 and not text.endswith("%"):
         raise InputError(f"Write it with a percent sign, as {value:g}% or {100 * value:g}%.")
     if not least <= value <= most:
@@ -67,7 +78,7 @@ def _people(least: int, text: str, label: str) -> Callable[[int], float]:
     try:
         count = _whole(least, 10**9, text, label)
     except InputError:
-        raise InputError("Give a whole number of people, as 400, or a share, as 2%.") from None
+        raise InputError(f"Give a whole number from {least}, as 400, or a share, as 2%.") from None
     return lambda people: count / people
 
 

@@ -1,6 +1,5 @@
 """Work for one output of the page, of which only the newest request counts."""
 
-import time
 import traceback
 from collections.abc import Awaitable, Callable
 from typing import Generic, TypeVar
@@ -15,8 +14,6 @@ from .questions import in_the_pages_words
 
 T = TypeVar("T")
 
-_SECONDS_UNSAID = 3
-
 
 class Failure(str):
     """Why there is no result, for the user."""
@@ -28,7 +25,7 @@ class Job(Generic[T]):
     def __init__(self) -> None:
         self.last: reactive.Value[T | Failure | None] = reactive.value(None)
         self.running = reactive.value(False)
-        self._task, self._request, self._since = reactive.ExtendedTask(self._attempt), 0, 0.0
+        self._task, self._request = reactive.ExtendedTask(self._attempt), 0
 
         @reactive.effect(priority=10)
         def _finish() -> None:
@@ -39,7 +36,8 @@ class Job(Generic[T]):
     def start(self, work: Callable[[], Awaitable[T]]) -> None:
         """Drop what is running, and do this."""
         self.drop()
-        self._since = time.monotonic()
+        # So that the bar starts afresh.
+        self.running.set(False)
         self.running.set(True)
         self._task.invoke(self._request, work)
 
@@ -58,13 +56,9 @@ class Job(Generic[T]):
         return None if self.running() else self.last()
 
     def progress(self, text: str) -> Tag | None:
-        """A bar, and the time so far."""
-        if not self.running():
-            return None
-        reactive.invalidate_later(1)
-        seconds = time.monotonic() - self._since
-        slow = f" {seconds:.0f} s. You can change the settings meanwhile." * (seconds >= _SECONDS_UNSAID)
-        return tags.div(tags.progress({"aria-label": text}), tags.span(text + "…" + slow), class_="working")
+        """A bar, to which the page's script adds the time so far."""
+        parts = tags.progress({"aria-label": text}), tags.span(f"{text}… ", tags.span(class_="elapsed"))
+        return tags.div(*parts, class_="working") if self.running() else None
 
     @staticmethod
     async def _attempt(request: int, work: Callable[[], Awaitable[T]]) -> tuple[int, T | Failure]:

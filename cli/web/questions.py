@@ -1,12 +1,11 @@
 """What is unclear in a file of counts, as questions with choices instead of options to type."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 from epiarc.counts.inquiry import Question, answered
-from epiarc.counts.tables.results import MEANINGS
 
 from .fields import FIELDS
 
@@ -50,9 +49,9 @@ class Asked:
     def answers(self, chosen: Iterable[int], typed: Iterable[str]) -> list[Choice]:
         """What was picked among the choices, and typed into the blanks."""
         picked, q = [self.choices[k] for k in chosen if 0 <= k < len(self.choices)], self.question
-        if q.keyword == "results":
-            words = [(w.strip(), m) for text, m in zip(typed, MEANINGS, strict=True) for w in text.split(",")]
-            return [Choice(f"{w!r} is {m}", Question("", q.keyword, (m,), w)) for w, m in words if w]
+        if q.keyword == "pool_size":
+            sizes = [int(text) for text in map(str.strip, typed) if re.fullmatch(r"[1-9][0-9]{0,2}", text)]
+            return [Choice(f"{size} people in a pool", replace(q, choices=(size,))) for size in sizes]
         if q.keyword == "columns":
             names = [choice.answer.choices[0] for choice in picked] + [t.strip() for t in typed if t.strip()]
             whole = "+".join(names)
@@ -60,9 +59,21 @@ class Asked:
         return picked
 
 
-def asked(question: Question) -> Asked:
+def all_asked(questions: Iterable[Question]) -> Iterator[Asked]:
+    """With a question of its own for each word of a result that is not understood."""
+    for question in questions:
+        if question.keyword != "results":
+            yield _asked(question)
+            continue
+        for way in question.otherwise:
+            word = repr(way.key[:60])
+            choices = tuple(Choice(f"{word} is {m}", replace(way, choices=(m,))) for m in way.choices)
+            yield Asked(way, f"What does the result {word} mean?", choices, ())
+
+
+def _asked(question: Question) -> Asked:
     """The choices take the place of the sentences that say which option to give."""
-    if question.keyword in ("", "pool_size"):
+    if not question.keyword:
         return Asked(question, in_the_pages_words(question.text), (), ())
     offered = [
         (way, choice) for way in (question, *question.otherwise) for choice in way.choices[:_MOST_CHOICES]
@@ -90,7 +101,7 @@ def asked(question: Question) -> Asked:
     ]
     prompt = "Tick the right one, or several to add up." if several else _PROMPTS.get(question.keyword, "")
     blanks = {
-        "results": tuple(f"Words that mean {meaning}, with commas between" for meaning in MEANINGS),
+        "pool_size": ("People in each pool",),
         "columns": () if headers else ("Name of the column",),
     }
     text = in_the_pages_words(" ".join([*kept, prompt * bool(choices)]).strip())
@@ -120,7 +131,6 @@ def keywords_of(answers: Iterable[Choice]) -> Mapping[str, Any]:
 def in_the_pages_words(text: str) -> str:
     """A message of the library, with the page's fields in the place of the commands' options."""
     text = re.sub(r"\bsay --period (\w+)|(?<=, )--period (\w+)", r"write \1\2 under --period", text)
-    text = re.sub(r"\bSay --pool-size N", "Give --pool-size", text)
     text = re.sub(r", or say --cumulative \w+", ", and whether they are a running total", text)
     return re.sub(
         r"(?<![\w'\"-])(--[a-z-]+)( N\b)?",

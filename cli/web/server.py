@@ -16,8 +16,6 @@ import uvicorn
 from epiarc.errors import InputError
 
 from .. import output
-from .app import create_app
-from .guard import Guard
 from .workers import Workers
 
 _LOOPBACK = "127.0.0.1"
@@ -33,6 +31,10 @@ def serve(ports: Sequence[int], *, browser: bool) -> None:
 async def _run(listener: socket.socket, scratch: Path, browser: bool) -> None:
     address = f"http://{_LOOPBACK}:{listener.getsockname()[1]}/"
     with Workers() as workers:
+        # The workers load their libraries meanwhile.
+        from .app import create_app
+        from .guard import Guard
+
         config = uvicorn.Config(
             Guard(create_app(workers, scratch)),
             log_level="error",

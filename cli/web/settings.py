@@ -64,13 +64,21 @@ class Settings:
             top.append(f"levels = [{levels}]")
         return with_rates(scenario_text(top, parameters), rates)
 
-    def in_people(self) -> dict[str, str]:
-        """What each percentage of the people comes to."""
-        return {
-            name: f"That is {self.values[name] * self.values['people']:,.0f} of {self.values['people']:,}."
-            for name in _SHARES
-            if str(self.typed[name]).endswith("%") and not self.faults.keys() & {name, "people"}
-        }
+    def notes(self) -> dict[str, str]:
+        """By field, what a percentage of the people comes to, and a capacity that is not all used."""
+        v = {name: value for name, value in self.values.items() if name not in self.faults}
+        if "people" not in v:
+            return {}
+        shares = (name for name in _SHARES if name in v and str(self.typed[name]).endswith("%"))
+        notes = {name: f"That is {few(v[name] * v['people'])} of {v['people']:,}." for name in shares}
+        if (v.get("capacity") or 0) > v["people"]:
+            notes["capacity"] = f"At most {v['people']:,} are used."
+        return notes
+
+
+def few(people: float) -> str:
+    """An expected number of people, with a decimal where there are few."""
+    return f"{people:,.0f}" if people >= 9.95 else f"{people:.1f}".removesuffix(".0")
 
 
 def checked(given: Mapping[str, Any], view: str) -> Settings:
@@ -144,8 +152,8 @@ def typed_from(scenario: Scenario) -> Typed:
     typed: dict[str, str | bool] = {name: f"{value:.12g}" for name, value in numbers.items()}
     typed |= {name: f"{100 * p[name]:.12g}%" for name in _PERCENTAGES}
     for name, parameter in _SHARES.items():
-        count = f"{p[parameter] * people:.12g}"
-        typed[name] = count if count.isdecimal() else f"{100 * p[parameter]:.12g}%"
+        count, percent = f"{p[parameter] * people:.12g}", f"{100 * p[parameter]:.12g}%"
+        typed[name] = count if count.isdecimal() and (name == "beds" or len(percent) > 4) else percent
     typed |= {
         name: "" for name, parameter in (("beds", "beds"), ("capacity", "theta_max")) if p[parameter] == 1
     }

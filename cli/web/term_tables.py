@@ -5,19 +5,24 @@ from collections.abc import Sequence
 
 from htmltools import Tag, TagChild, TagList, tags
 
+from epiarc.advising.cautions import SMALLEST_CAP
 from epiarc.advising.wording import people
 
 from ..calendar import how_often
 from .fields import FIELDS, WEEK
 from .job import Failure
 from .parts import button, setter, table, warning
-from .settings import Settings
+from .settings import Settings, few
 from .term import Cadence, Calendar, NoCalendar, Totals
 
 Result = Calendar | NoCalendar | Failure
 
 _HEADS = ("Tests", "Money", "Infections in the term", "Most infected at once", "Most beds in use")
 _BROKEN = {"cap": "over the cap", "beds": "too few beds", "capacity": "over capacity"}
+_TOO_FEW = (
+    "These figures are averages. With so small a cap, chance decides: one case with its contacts can pass "
+    "it, whatever the calendar."
+)
 _REMEDIES = {"cap": "a cap of {:,} people", "beds": "{:,} isolation beds", "capacity": "{:,} tests a day"}
 
 
@@ -30,6 +35,8 @@ def headline(result: Result, settings: Settings) -> TagChild:
     v, totals = settings.values, result.totals
     low, high = v["r_low"], v["r_high"]
     spread = f"any R0 from {low:g} to {high:g}" if low < high else f"an R0 of {low:g}"
+    cap = v["cap"] * v["people"]
+    held = f"the number infected at once under {few(cap)} for {v['weeks']} weeks, at {spread}"
     doubt = f"Another might cost up to {result.doubt:,.0f} less." * (result.doubt < totals.money)
     charts = (
         tags.img(src=f"data:image/png;base64,{base64.b64encode(png).decode()}", alt=f"{title}, by week")
@@ -37,12 +44,12 @@ def headline(result: Result, settings: Settings) -> TagChild:
     )
     return TagList(
         tags.p(
-            f"{totals.tests:,.0f} tests, which cost {totals.money:,.0f}, keep infections under "
-            f"{v['cap'] * v['people']:,.0f} for {v['weeks']} weeks, at {spread}."
+            f"{totals.tests:,.0f} tests, which cost {totals.money:,.0f}, keep {held}."
             if totals.tests >= 0.5
-            else f"Infections stay under {v['cap'] * v['people']:,.0f} with no screening, at {spread}.",
+            else f"No screening is needed to keep {held}.",
             class_="lead",
         ),
+        warning(_TOO_FEW) if cap < SMALLEST_CAP else None,
         None
         if result.optimal
         else warning(f"It keeps the limits, but is not confirmed the cheapest. {doubt}"),
@@ -159,7 +166,7 @@ def _holds(totals: Totals) -> TagChild:
 
 def _cells(totals: Totals) -> tuple[str, ...]:
     spans = (
-        " to ".join(dict.fromkeys(map(people, pair)))
+        " to ".join(dict.fromkeys(people(n) if n >= 10 else few(n) for n in pair))
         for pair in (totals.infections, totals.infected, totals.isolated)
     )
     return f"{totals.tests:,.0f}", f"{totals.money:,.0f}", *spans

@@ -8,20 +8,23 @@ from typing import TYPE_CHECKING, Any
 from epiarc.counts.inquiry import Question, UnclearCountsError
 from epiarc.errors import InputError
 
-from .fields import DEFAULTS, WEEK
+from ..examples import SCREENING, SIMULATED
+from .fields import DEFAULTS, FIELDS, WEEK
 from .questions import in_the_pages_words
 from .settings import Typed, checked, setup_in
 
 if TYPE_CHECKING:
     import pandas as pd
 
-EXAMPLE, EXAMPLE_PEOPLE = Path(__file__).parent / "static" / "example.csv", 20_000
-
 
 @dataclass(frozen=True)
 class Report:
-    """HTML in which all text is escaped: the `body` to show, and the whole `page` to download."""
+    """HTML in which all text is escaped: the `body` to show, and the whole `page` to download.
 
+    `reading` says in plain text what was read, so that a wrong answer about the file shows at once.
+    """
+
+    reading: str
     body: str
     page: str
     date: str
@@ -41,18 +44,20 @@ def counts_in(path: Path, name: str, keywords: Mapping[str, Any]) -> "pd.DataFra
 def report_on(counts: "pd.DataFrame", typed: Typed, example: bool) -> Report:
     """What `epiarc advise` finds with the scenario file of these settings as its problem."""
     from epiarc import advise
+    from epiarc.advising.passages import reading
     from epiarc.advising.report import report_page
 
     settings = checked(typed, WEEK)
     v = settings.values
-    people = EXAMPLE_PEOPLE if example else v["people"]
+    people = SCREENING.population if example else v["people"]
     # The report says whether the cap was chosen, and warns if the default does not suit.
     cap = None if typed["cap"] == DEFAULTS["cap"] else max(people * v["cap"], 1)
     keywords = {name: v[name] for name in ("least", "tests", "name")}
     advice = advise(counts, setup_in(settings.scenario).problem, population=people, cap=cap, **keywords)
-    notes = ["These counts are simulated, not real."] * example
+    notes = [SIMULATED] * example
     if people != v["people"]:
         notes[0] += f" They are for {people:,} people, so your cap, beds and capacity are scaled to that."
     advice = replace(advice, warnings=(*notes, *map(in_the_pages_words, advice.warnings)))
     page = report_page(advice, advice.plot())
-    return Report(page.body(), page.html(), advice.date.isoformat())
+    until = f" Later rows are left out, as “{FIELDS['until'].label}” says." * (v["until"] is not None)
+    return Report(reading(advice) + until, page.body(), page.html(), advice.date.isoformat())

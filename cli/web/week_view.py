@@ -13,16 +13,17 @@ from shiny import Inputs, Session, reactive, render, ui
 
 from epiarc.counts.formats.opening import LARGEST_FILE
 
+from ..examples import SCREENING
 from .job import Failure, Job
 from .parts import button, faults_named, warning
-from .questions import Asked, Choice, asked, keywords_of
+from .questions import Asked, Choice, all_asked, keywords_of
 from .settings import Settings
 from .uploads import Upload, upload_in
-from .week import EXAMPLE, Report, counts_in, report_on
+from .week import Report, counts_in, report_on
 from .workers import Workers
 
 _FOR_READING = ("until", "period", "pool_size", "encoding")
-_EXAMPLE = Upload("the example", EXAMPLE)
+_EXAMPLE = Upload("the example", SCREENING.path)
 
 
 def layout() -> TagList:
@@ -37,7 +38,7 @@ def layout() -> TagList:
         tags.p(
             "A spreadsheet, CSV or JSON file with dates, tests and positives, by day or by week, or a list "
             "of single tests. It stays on this computer. ",
-            tags.a("See the example's file.", href="static/example.csv", download="example.csv"),
+            tags.a("See the example's file.", href="example.csv", download="example.csv"),
             class_="small",
         ),
         ui.output_ui("week_progress"),
@@ -119,7 +120,7 @@ def serve(
 
     def questions() -> list[Asked]:
         found = reading.result()
-        return list(map(asked, found)) if isinstance(found, tuple) else []
+        return list(all_asked(found)) if isinstance(found, tuple) else []
 
     @reactive.effect
     def _advise() -> None:
@@ -155,7 +156,8 @@ def serve(
         if not isinstance(found := report.last(), Report):
             return found and warning(str(found))
         download = ui.download_button("report_file", "Download the report")
-        return tags.div(tags.p(download, class_="download"), HTML(found.body), class_="report")
+        read = tags.p(found.reading, class_="small")
+        return tags.div(read, tags.p(download, class_="download"), HTML(found.body), class_="report")
 
     def finished() -> Report | None:
         found = report.result()

@@ -5,17 +5,17 @@ import pandas as pd
 import pytest
 
 from epiarc import advise, read_counts
-from epiarc.cli.advise import EXAMPLE
+from epiarc.cli.examples import CAMPUS
 from epiarc.problems import Extended
 
 
 @pytest.fixture(scope="module")
 def counts():
-    return pd.read_csv(EXAMPLE, comment="#", parse_dates=["date"])
+    return pd.read_csv(CAMPUS.path, comment="#", parse_dates=["date"])
 
 
 def test_the_example_is_labelled_and_agrees_with_the_library(cli, counts):
-    assert "Simulated" in EXAMPLE.read_text().splitlines()[0]
+    assert "Simulated" in CAMPUS.path.read_text().splitlines()[0]
     found, expected = cli("advise", "example", "--json").json, advise(counts, Extended(), population=50_000)
     assert "simulated" in found["warnings"][0]
     assert found | {"warnings": []} == expected.summary() | {"warnings": []}
@@ -68,7 +68,7 @@ def test_the_report_stands_alone_and_shows_users_text_as_text(cli, counts, tmp_p
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        ([EXAMPLE], "--population"),
+        ([CAMPUS.path], "--population"),
         (["absent.csv", "--population", 100], "Cannot read absent.csv"),
         (["example", "--until", "2/3/2021"], "ambiguous"),
         (["example", "--serosurvey", "2021-02-01:5"], "DATE:POSITIVE/TESTED"),

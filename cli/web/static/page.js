@@ -157,5 +157,16 @@
     byId("results").focus();
   });
 
-  $(document).on("shiny:disconnected", () => (byId("stopped").hidden = false));
+  const SECONDS_UNSAID = 3;
+  setInterval(() => {
+    for (const clock of document.querySelectorAll(".elapsed")) {
+      const seconds = Math.round((Date.now() - (clock.since ??= Date.now())) / 1000);
+      if (seconds >= SECONDS_UNSAID) clock.textContent = `${seconds} s. You can change the settings meanwhile.`;
+    }
+  }, 500);
+
+  $(document).on("shiny:disconnected", () => {
+    byId("stopped").hidden = false;
+    $(".working").hide();
+  });
 })();

@@ -14,7 +14,7 @@ import numpy as np
 
 from ...errors import InputError
 from ..formats.sheet import Cell, Row
-from ..inquiry import Inquiry
+from ..inquiry import Inquiry, Question
 from ..layout import Layout
 from ..reports import MOST_DAYS, Reports
 from . import dates, numbers
@@ -28,6 +28,7 @@ from .timeline import timeline_of
 _BATCH = 5_000
 # Distinct rows are merged by day whenever there are this many.
 _MOST_DISTINCT = 50_000
+_MOST_WORDS = 12
 _LINES_KEPT = 12
 _TIME = re.compile(r"[T ]\d\d?:\d\d[^\n/]{0,22}?(?:[-+]\d\d:?\d\d)?$(?<![ ,]\d{4})", re.MULTILINE)
 
@@ -91,6 +92,8 @@ class _Tally:
         self._lines: dict[tuple[Cell, ...], int] = {}
         # For each kind of row that is not counted, how many there are, and some of their lines.
         self._left: dict[str, tuple[float, list[int]]] = {}
+        # These may be personal, so they are for a form to show, and never go into a message.
+        self._unknown: dict[str, None] = {}
 
     def add(self, rows: list[tuple[Cell, ...]], lines: Sequence[int]) -> None:
         self._seen.update(rows)
@@ -111,6 +114,8 @@ class _Tally:
                     self._leave("undated", times, line)
             elif kind is None:
                 self._leave("unknown", times, line)
+                if len(self._unknown) < _MOST_WORDS:
+                    self._unknown[str(result).strip()] = None
             elif count is None or not count >= 0:
                 self._leave("uncounted", times, line)
             elif kind == VOID:
@@ -139,6 +144,7 @@ class _Tally:
                     "results",
                     (),
                     "WORD",
+                    *(Question("", "results", MEANINGS, word) for word in self._unknown),
                 )
             elif kind == "uncounted":
                 inquiry.fault(f"The number of tests is missing or is not a count in {rows}, {where}.")

@@ -5,14 +5,14 @@ from datetime import date, timedelta
 import pytest
 from openpyxl import Workbook
 
-from epiarc.cli.web.questions import asked, in_the_pages_words, keywords_of
+from epiarc.cli.web.questions import all_asked, in_the_pages_words, keywords_of
 from epiarc.cli.web.week import counts_in
 
 DAYS = [date(2021, 3, 1) + timedelta(day) for day in range(12)]
 
 
 def settled(path, *labels, typed=("",)):
-    questions = [asked(question) for question in counts_in(path, "mine", {})]
+    questions = list(all_asked(counts_in(path, "mine", {})))
     assert questions and all(one.text and "--" not in one.text for one in questions)
     answers = []
     for one in questions:
@@ -39,11 +39,18 @@ def test_choices_settle_it(tmp_path, header, row, labels, tests):
     assert set(frame["tests"]) == {tests} and str(frame["date"].iloc[-1]).startswith("2021-03-12")
 
 
-def test_words_for_results_are_typed(tmp_path):
+def test_each_unknown_result_is_a_question(tmp_path):
     rows = [f"{day},{word}" for day in DAYS for word in ["negative"] * 20 + ["positive", "Q7", "ja"]]
     (path := tmp_path / "0.csv").write_text("\n".join(["date,result", *rows]))
-    frame = settled(path, typed=("Q7, ja", "", ""))
-    assert set(frame["tests"]) == {23} and set(frame["positives"]) == {3}
+    frame = settled(path, "'Q7' is positive", "'ja' is inconclusive")
+    assert set(frame["tests"]) == {22} and set(frame["positives"]) == {2}
+
+
+def test_the_size_of_a_pool_is_typed(tmp_path):
+    (path := tmp_path / "0.csv").write_text(
+        "\n".join(["date,pools,positive pools", *(f"{d},40,1" for d in DAYS)])
+    )
+    assert set(settled(path, typed=(" 8 ",))["tests"]) == {320}
 
 
 def test_a_sheet_is_chosen(tmp_path):
@@ -57,7 +64,7 @@ def test_a_sheet_is_chosen(tmp_path):
 
 
 def test_messages_name_fields_and_leave_users_words():
-    assert in_the_pages_words("Say --pool-size N.") == "Give “People in a pool”."
+    assert in_the_pages_words("Else say --period day.") == "Else write day under “Totals are dated by”."
     assert (
         in_the_pages_words("There is no '--cap'. Check --population.")
         == "There is no '--cap'. Check “People”."

@@ -40,8 +40,8 @@ def test_a_planners_units_become_the_models():
         ({"cap": "10"}, "cap", "the 40 who are infectious"),
         ({"specificity": "0.99"}, "specificity", "as 0.99% or 99%"),
         ({"turnaround": "1,5"}, "turnaround", "Use a point"),
-        ({"price": "nan"}, "price", "finite"),
-        ({"price": "__import__('os')"}, "price", "not a function"),
+        ({"price": "nan"}, "price", "Give a number"),
+        ({"price": "__import__('os')"}, "price", "with no unit"),
         ({"capacity": "100", "rounded": True}, "capacity", "takes 1,429"),
     ],
 )

@@ -34,6 +34,7 @@ def test_the_command_gives_the_same_numbers_for_the_download(visit, cli, tmp_pat
     assert [row[2] for row in rows(page, "The calendar")[1:]] == [f"{s['per_day']:,}" for s in stretches]
     tests = sum(5000 * s["rate"] * (s["end"] - s["start"]) for s in stretches)
     expect(lead(page)).to_contain_text(f"{tests:,.0f} tests, which cost {5000 * found['cost']:,.0f},")
+    assert f"({5000 * found['cost']:,.0f} for 5,000 people)" in cli("solve", path).out
     cadences = {row[0]: row[1:] for row in rows(page, "Fixed cadences")}
     assert cadences["Once a week"][1] == "35,000" and cadences["No tests"][0].startswith("No: over the cap")
     cheapest = next(row for name, row in cadences.items() if "cheapest" in name)
@@ -74,7 +75,7 @@ def test_a_bad_value_has_its_message_beside_it_and_no_stale_plan(visit):
     lead(page).wait_for()
     page.fill("#sensitivity", "<b>high</b>")
     page.fill("#r_high", "1")
-    expect(page.locator("#sensitivity + .fault")).to_contain_text("'<b>high</b>' is not a number")
+    expect(page.locator("#sensitivity + .fault")).to_contain_text("Give a share from 5% to 100%.")
     expect(page.locator("#r_high")).to_have_accessible_description(
         "It cannot be below the lowest, 2.5. The calendar holds across the range."
     )
@@ -90,7 +91,7 @@ def test_what_would_hold_the_cap_does(visit):
     page = visit(capacity="300")
     expect(page.locator("#term_headline")).to_contain_text("No calendar keeps infections under the cap.")
     page.locator("#term_headline li", has_text="tests a day").get_by_role("button").click()
-    expect(lead(page)).to_contain_text("keep infections under 400")
+    expect(lead(page)).to_contain_text("infected at once under 400")
     assert int(page.input_value("#capacity").replace(",", "")) > 300
 
 

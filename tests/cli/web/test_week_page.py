@@ -3,7 +3,6 @@
 from playwright.sync_api import expect
 
 from epiarc.cli.web.settings import checked
-from epiarc.cli.web.week import EXAMPLE
 
 MARKUP = "<img src=x onerror=alert(1)>"
 
@@ -16,7 +15,7 @@ def test_the_example_and_its_report(visit, cli, tmp_path):
     page = visit("week", name=MARKUP, r_low="1.5")
     page.get_by_text("Take the example").click()
     (scenario := tmp_path / "scenario.toml").write_text(checked({}, "term").scenario)
-    advice = cli("advise", EXAMPLE, "--problem", scenario, "--json").json
+    advice = cli("advise", "example", "--problem", scenario, "--json").json
     expect(lead(page)).to_contain_text(f"{advice['plan']['tests_per_day']:,} tests a day")
     options = page.locator(".report table").first.locator("td:nth-child(2)")
     expect(options).to_have_text([f"{option['tests_per_day']:,}" for option in advice["options"]])
@@ -69,7 +68,7 @@ def test_a_dropped_file_is_read_and_never_run(visit, tmp_path):
     assert not (tmp_path / "ran").exists()
     drop("<b>.csv", "")
     expect(page.locator(".questions")).to_contain_text("<b>.csv is empty.")
-    drop("counts.csv", EXAMPLE.read_text())
+    drop("counts.csv", page.request.get(f"{page.url}example.csv").text())
     expect(lead(page)).to_contain_text("Test everyone")
     page.get_by_text("More about the file").click()
     page.fill("#until", "2021-01-20")
