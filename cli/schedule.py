@@ -18,7 +18,7 @@ from epiarc.results.solution import Solution
 
 from .calendar import calendar
 from .output import print_table, say
-from .units import amount, counted, counted_cost, figure
+from .units import amount, counted, counted_cost, figure, is_priced
 
 _MOST_ROWS, _MOST_LINES = 30, 60
 _OTHER_SENSITIVITIES, _FEW_TOUCHES = 3, 3
@@ -177,7 +177,8 @@ def _findings(solution: Solution, d: Declaration, population: int | None) -> Ite
             total = float(solution.sample(integral(from_tree(("name", control.name))), end))
             yield f"Total to day {end:.0f}: {amount(round(total, 12), counted(control), population)}."
     if d.objective:
-        yield f"{'Highest' if d.objective.maximize else 'Lowest'} {d.objective.name}: {solution.cost:.8g}"
+        cost = amount(solution.cost, "in money", population, 8) if is_priced(d) else f"{solution.cost:.8g}"
+        yield f"{'Highest' if d.objective.maximize else 'Lowest'} {d.objective.name}: {cost}"
 
 
 def _saving(d: Declaration, constant: Mapping[str, Any]) -> str:

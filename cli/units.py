@@ -21,6 +21,12 @@ def counted_cost(d: Declaration) -> str:
     return next((counted(u) for u in d.controls if goal == ("integral", ("name", u.name))), "")
 
 
+def is_priced(d: Declaration) -> bool:
+    """Whether the cost is money per person: it has a parameter `price`, and a counted control."""
+    used = trees.names(d.objective.expression) if d.objective else set()
+    return "price" in used and any(counted(u) for u in d.controls if u.name in used)
+
+
 def implausible_capacities(d: Declaration) -> Iterator[str]:
     """A warning for each limit per person that looks like a number for everyone."""
     values = {("name", p.name): p.value for p in d.parameters}

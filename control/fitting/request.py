@@ -9,11 +9,10 @@ from typing import Any
 
 from ..errors import InputError, suggestion
 from ..modelling import trees
-from ..modelling.collection import flatten
 from ..modelling.declaration import Declaration, ParameterSpec
 from ..modelling.expressions import Expression, to_tree
 from ..modelling.members import Derivative, Flow
-from ..modelling.problem import Problem, by_name, declaration_of
+from ..modelling.problem import Problem, by_name, declaration_of, member_names
 from ..modelling.rules import value_at
 from ..modelling.trees import Tree
 
@@ -35,8 +34,7 @@ def observed_in(problem: Problem, observe: Any) -> list[Observed]:
         raise InputError(f"observe takes what each column holds, as {{'in_bed': Flu.i}}; got {observe!r}.")
     d = declaration_of(problem)
     known, flows = d.named(), {flow.name for flow in d.flows} | {rise.name for rise in d.derivatives}
-    classes = type(problem).__mro__
-    members = {id(m): name for cls in classes for item in vars(cls).items() for name, m in flatten(*item)}
+    members = member_names(problem)
 
     def named(node: Expression) -> Tree | None:
         # A subclass may have replaced a named expression.

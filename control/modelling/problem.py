@@ -122,6 +122,12 @@ def from_declaration(declaration: Declaration, cls: type[Problem] = Problem) -> 
     return problem
 
 
+def member_names(problem: Problem) -> dict[int, str]:
+    """The name of each member of its class, by `id`. Flows and constraints do not know their own."""
+    classes = type(problem).__mro__
+    return {id(m): name for cls in classes for item in vars(cls).items() for name, m in flatten(*item)}
+
+
 def by_name(node: Expression) -> trees.Tree | None:
     """For `to_tree`: take each symbol as the member of that name."""
     return ("name", node.name) if is_symbol(node) else None

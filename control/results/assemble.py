@@ -107,12 +107,12 @@ def solution_from_verdict(
         fields["cost"] = float(cost)
     warnings = []
     if not verdict.report.holds:
-        failed = "; ".join(f'"{condition.name}"' for condition in verdict.report.failures)
+        failed = ", nor that ".join(condition.name for condition in verdict.report.failures)
         estimate = f"Its cost is estimated to be within {error:.2g} of the optimum."
         warnings.append(
             (f"The time limit of {cut_short:g} s ended the search. " if cut_short else "")
             + "The policy keeps the constraints, but is not confirmed optimal "
-            + f"(these checks fail: {failed}). "
+            + f"(it could not be shown that {failed}). "
             + (
                 estimate
                 if np.isfinite(error)

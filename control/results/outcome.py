@@ -14,7 +14,8 @@ from ..checking.report import Report
 from ..errors import InputError, SolverError, suggestion
 from ..modelling.arc import Arc
 from ..modelling.declaration import Declaration
-from ..modelling.problem import Problem
+from ..modelling.members import Constraint, Derivative, Flow, Objective
+from ..modelling.problem import Problem, member_names
 from .trajectory import Trajectory, checked_times
 
 
@@ -74,12 +75,12 @@ class Outcome:
         return dict(self._trajectory.variables)
 
     def sample(self, name_or_expression: object, times: ArrayLike) -> Array:
-        """The values of an expression, or of a member by its name, such as `"theta"`.
+        """The values of an expression, or of a member or its name, such as `"theta"`.
 
         A flow gives its rate, and a constraint such as `i <= cap` the quantity that it limits. Past a finite
         horizon the controls are at rest.
         """
-        return self._trajectory.sample(name_or_expression, times)
+        return self._trajectory.sample(self._named(name_or_expression), times)
 
     def costate(self, state: object, times: ArrayLike) -> Array:
         """The derivative, by a state, of the minimised cost that is yet to come."""
@@ -89,17 +90,26 @@ class Outcome:
         """The derivative of the Hamiltonian by a control, which is positive at its lower bound."""
         return self._dual("switching_function", control, times)
 
-    def multiplier(self, constraint: str, times: ArrayLike) -> Array:
-        """The multiplier, per unit of time and by direct adjoining, of the `Always` with this name."""
+    def multiplier(self, constraint: object, times: ArrayLike) -> Array:
+        """The multiplier, per unit of time and by direct adjoining, of an `Always` or its name."""
         return self._dual("multiplier", constraint, times)
 
     def hamiltonian(self, times: ArrayLike) -> Array:
         """The running cost plus the costates times the dynamics."""
         return self._dual("hamiltonian", "", times)
 
+    def _named(self, member: object) -> object:
+        if not isinstance(member, Flow | Derivative | Constraint | Objective):
+            return member
+        if (name := member_names(self.problem).get(id(member))) is None:
+            raise InputError(
+                f"That {type(member).__name__} is not of this problem's class. Give its name instead."
+            )
+        return name
+
     def _dual(self, kind: str, member: object, times: ArrayLike) -> Array:
         columns = dual_columns(self._trajectory.declaration)
-        name = str(getattr(member, "name", member))
+        name = str(getattr(member, "name", self._named(member)))
         if (kind, name) not in columns:
             known = [other for other_kind, other in columns if other_kind == kind]
             raise InputError(f"{name!r} has no {kind.replace('_', ' ')}. {suggestion(name, known)}")

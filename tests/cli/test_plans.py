@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 
-from epiarc.cli.calendar import _how_often, _when
+from epiarc.cli.calendar import _when, how_often
 from epiarc.cli.loading import load
 from epiarc.cli.values import parse_value
 from epiarc.modelling.problem import declaration_of
@@ -45,7 +45,7 @@ def test_the_calendar_adds_up_to_the_total_and_is_set_against_the_free_optimum(c
     ],
 )
 def test_a_rate_in_words(rate, words):
-    assert _how_often(rate) == words
+    assert how_often(rate) == words
 
 
 def test_a_stretch_in_words():

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
-from epiarc import InputError, Solution, exp, integral, solve, t
+from epiarc import Flow, InputError, Solution, exp, integral, solve, t
 from epiarc.problems import Extended, LowestPeak, Reduced
 
 FORMAT_1 = Path(__file__).with_name("format_1.json")
@@ -29,6 +29,14 @@ def test_sampling_names_expressions_flows_and_integrals(solution):
     assert solution.sample("tests", 100) == pytest.approx(solution.cost, rel=1e-10)
     assert solution.sample(Reduced.beta * exp(t), [0, 1]) == pytest.approx([0.3, 0.3 * math.e])
     assert solution.sample("s", []).shape == (0,)
+
+
+def test_members_stand_for_their_names(solution):
+    members, times = type(solution.problem), [30.0, 60.0]
+    assert list(solution.sample(members.infection, times)) == list(solution.sample("infection", times))
+    assert list(solution.multiplier(members.cap, times)) == list(solution.multiplier("cap", times))
+    with pytest.raises(InputError, match="Give its name"):
+        solution.sample(Flow(members.s, None, 0), times)
 
 
 def test_far_past_the_last_arc_lies_the_final_size(solution):
