@@ -20,7 +20,7 @@ from .course import Course
 from .likelihood import likelihood_of
 from .maximum import maximum_of
 from .noise import NOISES
-from .observations import Series, control_in, series_in
+from .observations import Series, by_tests, control_in, series_in
 from .reading import frame_in
 from .records import Records, records_in
 from .request import observed_in, unknowns_in
@@ -132,7 +132,8 @@ def _course(
     people: int | None,
     warnings: list[str],
 ) -> Course:
-    model = Model(observing(d, [one.observed for one in series], unknowns, float(records.ends[-1])))
+    equations, observed = by_tests(d, [one.observed for one in series], records)
+    model = Model(observing(equations, observed, unknowns, float(records.ends[-1])))
     names = [p.name for p in unknowns]
     system = sensitivities_of(model, names)
     timing = {name for condition in model.equations.conditions for name in trees.names(condition)}

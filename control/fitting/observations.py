@@ -1,6 +1,6 @@
 """The counts and the controls of each row, checked."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -64,6 +64,20 @@ def tested_by(d: Declaration) -> str | None:
     """The control that a column of tests stands for: the one that brings finds, per person per day."""
     found = [d.controls[k] for k in roles(d).tests]
     return found[0].name if len(found) == 1 and "per person" in found[0].description else None
+
+
+def by_tests(
+    d: Declaration, observed: list[Observed], records: Records
+) -> tuple[Declaration, list[Observed]]:
+    """A column of tests is per head of the population, but the control applies to those `eligible`."""
+    name, eligible = tested_by(d), d.named().get("eligible")
+    if name is None or eligible is None or records.has(name) or name in trees.names(eligible):
+        return d, observed
+    rate: dict[str, trees.Tree] = {name: ("/", ("name", name), eligible)}
+    flows = tuple(replace(flow, rate=trees.substituted(flow.rate, rate)) for flow in d.flows)
+    derivatives = tuple(replace(one, rate=trees.substituted(one.rate, rate)) for one in d.derivatives)
+    seen = [replace(one, expression=trees.substituted(one.expression, rate)) for one in observed]
+    return replace(d, flows=flows, derivatives=derivatives), seen
 
 
 def control_in(
