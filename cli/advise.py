@@ -1,7 +1,6 @@
 """`epiarc advise`: from a file of counts to next week's tests."""
 
 import re
-from dataclasses import replace
 from datetime import date
 from functools import partial
 from pathlib import Path
@@ -82,11 +81,10 @@ def command(
 ) -> None:
     """Estimate the hidden epidemic from a file of counts, and plan next week's tests."""
     from epiarc.advising import advise
-    from epiarc.advising.report import grave_warnings
     from epiarc.counts.inquiry import Inquiry
     from epiarc.counts.reader import read_counts
 
-    from .examples import SIMULATED, example_for
+    from .examples import as_simulated, example_for
     from .loading import load
 
     path = Path(counts).expanduser() if counts.startswith("~/") else Path(counts)
@@ -115,14 +113,14 @@ def command(
         name=name,
     )
     if simulated:
-        advice = replace(advice, warnings=(SIMULATED, *advice.warnings))
+        advice = as_simulated(advice)
     if out is not None:
         _save(advice, out)
     if as_json:
         output.print_json(advice.summary())
         return
     output.say(str(advice))
-    for warning in advice.warnings[grave_warnings(advice) :]:
+    for warning in advice.warnings[advice._grave :]:
         output.say(f"\nWarning: {warning}")
     if out is not None:
         output.say(f"\nThe report is {out / 'report.html'}.")

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from epiarc.counts.inquiry import Question, UnclearCountsError
 from epiarc.errors import InputError
 
-from ..examples import SCREENING, SIMULATED
+from ..examples import SCREENING, as_simulated
 from .fields import DEFAULTS, FIELDS, WEEK
 from .questions import in_the_pages_words
 from .settings import Typed, checked, setup_in
@@ -54,10 +54,10 @@ def report_on(counts: "pd.DataFrame", typed: Typed, example: bool) -> Report:
     cap = None if typed["cap"] == DEFAULTS["cap"] else max(people * v["cap"], 1)
     keywords = {name: v[name] for name in ("least", "tests", "name")}
     advice = advise(counts, setup_in(settings.scenario).problem, population=people, cap=cap, **keywords)
-    notes = [SIMULATED] * example
-    if people != v["people"]:
-        notes[0] += f" They are for {people:,} people, so your cap, beds and capacity are scaled to that."
-    advice = replace(advice, warnings=(*notes, *map(in_the_pages_words, advice.warnings)))
+    advice = replace(advice, warnings=tuple(map(in_the_pages_words, advice.warnings)))
+    if example:
+        scaled = f"They are for {people:,} people, so your cap, beds and capacity are scaled to that."
+        advice = as_simulated(advice, scaled * (people != v["people"]))
     page = report_page(advice, advice.plot())
     until = f" Later rows are left out, as “{FIELDS['until'].label}” says." * (v["until"] is not None)
     return Report(reading(advice) + until, page.body(), page.html(), advice.date.isoformat())

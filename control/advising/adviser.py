@@ -105,7 +105,9 @@ def advise(
     if default_cap and first.people and bound < SMALLEST_CAP:
         cautions.insert(0, unsuited_cap(bound, population))
     else:
-        cautions += plan_cautions(tracker, ahead, today, words, risk, measured=not cautions)
+        count = float(frame["capped"].iloc[-1])
+        cautions += plan_cautions(tracker, ahead, today, words, count, risk, measured=not cautions)
+    on_the_plan = len(cautions)
     cautions += [*today.warnings, *contradictions(tracker, history), *history.warnings]
     minor = [*clean.warnings, *old_surprises(tracker, history), *unobservable]
     a, pattern = epidemic.structure, np.exp(history.mean[-1, tracker.bank.slots.weekdays])
@@ -143,7 +145,7 @@ def advise(
         _default_cap=default_cap,
         _over=ahead.over,
         _given=given is not None,
-        _minor=len(minor),
+        _grave=on_the_plan or min(len(cautions), 1),
         _strained=today.strained,
         _unknown=unknown,
     )

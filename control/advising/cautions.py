@@ -25,14 +25,19 @@ def unsuited_cap(bound: float, population: int) -> str:
 
 
 def plan_cautions(
-    tracker: Tracker, ahead: Outlook, today: Decision, cap: str, risk: float, measured: bool
+    tracker: Tracker, ahead: Outlook, today: Decision, cap: str, count: float, risk: float, measured: bool
 ) -> Iterator[str]:
-    """`cap` is the first cap in words. Unless the last days were `measured`, nothing is sure."""
+    """`cap` is the first cap in words, and `count` is what it limits, today.
+
+    Unless the last days were `measured`, nothing is sure.
+    """
     plan, most = ahead.plan, ahead.options[-1]
     if ahead.over:
         doubt = "probably " * (ahead.over_now < _SURE or not measured)
-        extent = f", by about {ahead.load - 1:.0%}" * (measured and ahead.load > _CLEARLY)
+        shown = people(count) if tracker.epidemic.population.caps[0].people else f"{count:.3g}"
+        extent = f": the estimate is {shown}" * (measured and ahead.load > _CLEARLY)
         state = f"{cap.capitalize()} is {doubt}exceeded already{extent}."
+        growing = today.level is None or plan.tests_per_day < today.level
         if plan.back_under is None:
             yield (
                 f"{state} With {plan.tests_per_day:,} tests a day, the count is not expected back under it "
@@ -41,7 +46,8 @@ def plan_cautions(
         else:
             yield (
                 f"{state} With {plan.tests_per_day:,} tests a day, the count should be back under it by "
-                f"{day_and_month(plan.back_under)}."
+                f"{day_and_month(plan.back_under)}"
+                + (", but only once transmission slows or enough are immune." if growing else ".")
             )
     elif (
         not today.held
@@ -62,9 +68,9 @@ def plan_cautions(
             bound = epidemic.capped(epidemic.initial[None], tracker.programme.conditions[-1:], k)[1][0]
             needed = bound + (ahead.crowded[other.name] - 1) * max(bound, LEAST_BOUND)
             yield (
-                f"The plan is likely to pass the limit on {other.name}: it needs room for about "
-                f"{people(needed)} people this week, and there is room for "
-                f"{people(bound)}. False positives take room too, so a test that confirms them would help."
+                f"Isolation is likely to overflow: on the fullest day of the week it needs about "
+                f"{people(needed)} beds, and there are {people(bound)}. "
+                "False positives take room too, so a test that confirms them would help."
             )
 
 

@@ -145,6 +145,7 @@ class Findings:
     _default_cap: bool = field(repr=False)
     _over: bool = field(repr=False)
     _given: bool = field(repr=False)
-    _minor: int = field(repr=False)
+    # So many of the warnings stand at the top of a report.
+    _grave: int = field(repr=False)
     _strained: bool = field(repr=False)
     _unknown: str = field(repr=False)

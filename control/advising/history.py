@@ -108,8 +108,9 @@ def as_frame(tracker: Tracker, history: History, last: Estimates) -> pd.DataFram
     columns = dict(counts.columns) | {"expected_positives": history.expected}
     for k, suffix in enumerate(("", "_low", "_high")):
         columns |= {name + suffix: series[:, j, k] for j, name in enumerate(_SERIES[:2])}
-    columns["capped"], columns["cap"] = epidemic.capped(
-        epidemic.states(history.mean), tracker.programme.conditions
-    )
+    # The mean of the logarithms gives fewer infected than the mean that is stated.
+    states, hidden = epidemic.states(history.mean), epidemic.structure.infected
+    states[:, hidden] *= (series[:, 0, 0] / (epidemic.scale * states[:, hidden].sum(axis=1)))[:, None]
+    columns["capped"], columns["cap"] = epidemic.capped(states, tracker.programme.conditions)
     columns |= {_SERIES[2] + suffix: series[:, 2, k] for k, suffix in enumerate(("", "_low", "_high"))}
     return pd.DataFrame(columns, index=pd.date_range(counts.start, periods=len(counts), name="date"))

@@ -15,8 +15,8 @@ if TYPE_CHECKING:
 
 
 def report_text(advice: Findings) -> str:
-    """With the gravest warning, but not the others."""
-    grave, limits = advice.warnings[: grave_warnings(advice)], passages.limits(advice)
+    """With the gravest warnings, but not the others."""
+    grave, limits = advice.warnings[: advice._grave], passages.limits(advice)
     parts = [
         advice.name,
         f"{passages.headline(advice)} {passages.cost(advice)}",
@@ -34,18 +34,13 @@ def report_text(advice: Findings) -> str:
     return "\n\n".join(filter(None, parts))
 
 
-def grave_warnings(advice: Findings) -> int:
-    """How many of the warnings stand at the top: the first, unless it is minor."""
-    return int(len(advice.warnings) > advice._minor)
-
-
 def report_page(advice: Findings, figure: "Figure") -> "Page":
     """The whole report."""
     from ..drawing.page import Page
 
     page, grave = (
         Page(f"{advice.name}: testing plan" if advice.name else "Testing plan"),
-        grave_warnings(advice),
+        advice._grave,
     )
     page.paragraph(passages.dates(advice), "small")
     page.paragraph(f"{passages.headline(advice)} {passages.cost(advice)}", "lead")

@@ -140,7 +140,10 @@ def test_a_small_group_is_asked_for_its_cap():
 def test_false_positives_that_would_fill_the_beds_are_named():
     frame = counts(6000, np.full(42, 68))
     advice = plan(Screening(specificity=0.99, beds=0.01), frame)
-    assert any("limit on housing" in warning and "room for 200" in warning for warning in advice.warnings)
+    warning = next(text for text in advice.warnings if "overflow" in text and "there are 200" in text)
+    assert str(advice).index(warning) < str(advice).index("Isolation  ")
+    # All who are undetected count toward the cap.
+    assert (advice.history["capped"] >= advice.history["undetected"] * (1 - 1e-9)).all()
     assert advice.plan == plan(Screening(specificity=0.99), frame).plan
 
 
