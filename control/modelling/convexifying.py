@@ -23,12 +23,11 @@ def concave_controls(system: System) -> list[int]:
     s, found = system.symbolic, []
     for j in np.flatnonzero(np.logical_not(system.affine) | np.array(system.kinked, dtype=bool)).tolist():
         lower, upper = (bound[:, j] for bound in system.values(system.generic_points)[3:])
-        limited = any(not reach[j] for c, reach in enumerate(system.reach) if c not in system.kinks)
         if (
             s.moving[j]
             or not np.isfinite(upper - lower).all()
-            or limited
             or system.declaration.controls[j].periodic
+            or any(not reach[j] for c, reach in enumerate(system.reach) if c not in system.kinks)
         ):
             continue
 

@@ -15,6 +15,7 @@ from .core import core_of
 from .equations import SX
 from .forcing import forcing_breaks, forcing_terms
 from .model import Model
+from .parts import parts_of
 from .periods import periods_of
 from .resting import rest_laws
 from .symbolic import symbolic_for
@@ -162,7 +163,12 @@ class System:
         """The time in which the fastest relevant state changes much, near a point."""
         s = self.symbolic
         stiffness = s.evaluator("stiffness", lambda: [ca.jacobian(s.rates[s.dynamic], s.x[s.dynamic])])
-        rate = float(np.abs(np.linalg.eigvals(np.nan_to_num(stiffness(point)[0], posinf=0, neginf=0))).max())
+        slopes = np.nan_to_num(stiffness(point)[0], posinf=0, neginf=0)
+        groups = s.made(
+            "dynamic parts",
+            lambda: [np.flatnonzero(np.isin(s.dynamic, np.take(s.relevant, p.states))) for p in parts_of(s)],
+        )
+        rate = float(max(np.abs(np.linalg.eigvals(slopes[k[:, None], k])).max(initial=0.0) for k in groups))
         earliest, latest = self.model.horizon
         if earliest == latest < np.inf:
             return 1 / rate if rate * latest > 1e-6 else latest / 4
@@ -216,7 +222,15 @@ class System:
     @cached_property
     def reach(self) -> tuple[tuple[int, ...], ...]:
         """For each path constraint, how often it must be differentiated before each control appears."""
-        return tuple(self._reach(c) for c in range(len(self.declaration.path_constraints)))
+        s, shape = self.symbolic, (len(self.declaration.path_constraints), len(self.controls))
+        direct = s.made("direct", lambda: np.array(ca.DM.ones(ca.jacobian_sparsity(s.path, s.u))))
+        reach = np.where(direct.reshape(shape), 0, _NEVER)
+        for order in range(1, HIGHEST_ORDER + 1):
+            pending = np.flatnonzero((reach == _NEVER).any(axis=1) & reach.all(axis=1))
+            if len(pending):
+                enters = self._enters(order, tuple((c, tuple(reach[c].tolist())) for c in pending.tolist()))
+                reach[pending] = np.minimum(reach[pending], np.where(enters, order, _NEVER))
+        return tuple(map(tuple, reach.tolist()))
 
     @cached_property
     def orders(self) -> tuple[int, ...]:
@@ -318,20 +332,13 @@ class System:
         )
         return points
 
-    def _reach(self, constraint: int) -> tuple[int, ...]:
+    def _enters(self, order: int, known: tuple[tuple[int, tuple[int, ...]], ...]) -> NDArray[np.bool_]:
+        """Whether each control is in this derivative of some constraints, given their reach so far."""
         s = self.symbolic
-        reach = [
-            0 if ca.depends_on(s.path[constraint], s.u[j]) else _NEVER for j in range(len(self.controls))
-        ]
-        for order in range(1, HIGHEST_ORDER + 1):
-            if _NEVER not in reach or 0 in reach:
-                break
-            known = tuple(reach)
 
-            def factors(order: int = order, known: tuple[int, ...] = known) -> list[SX]:
-                return [ca.jacobian(s.link(constraint, order - 1, known), s.x), ca.jacobian(s.rates, s.u)]
+        def factors() -> list[SX]:
+            links = ca.vertcat(*(s.link(c, order - 1, reach) for c, reach in known))
+            return [ca.jacobian(links, s.x), ca.jacobian(s.rates, s.u)]
 
-            slope, push = s.evaluator(("order", constraint, order, known), factors)(self.generic_points)
-            enters = np.any(np.abs(slope @ push) > 1e-11 * (np.abs(slope) @ np.abs(push)), axis=(0, 1))
-            reach = [min(first, order) if now else first for first, now in zip(reach, enters, strict=True)]
-        return tuple(reach)
+        slope, push = s.evaluator(("order", order, known), factors)(self.generic_points)
+        return np.asarray(np.any(np.abs(slope @ push) > 1e-11 * (np.abs(slope) @ np.abs(push)), axis=0))

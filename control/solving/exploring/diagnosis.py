@@ -9,7 +9,7 @@ from ...arrays import Array
 from ...errors import ModelError
 from ...modelling.equations import SX
 from ...modelling.system import System
-from ...modelling.trees import Tree
+from ...modelling.trees import Tree, nodes
 from ..transcription.track import Track
 from .first_guess import between, first_variables
 
@@ -59,9 +59,10 @@ def _members(system: System) -> list[tuple[str, Tree, bool]]:
     ]
     members += [(m.name, m.rate, True) for m in d.flows + d.derivatives]
     members += [(c.name, c.excess, True) for c in d.path_constraints]
-    integrals = system.model.equations.integrals
     members += [
-        (name, node[1], True) for node in integrals for name, tree in d.formulas() if repr(node) in repr(tree)
+        (name, node[1], True)
+        for name, tree in d.formulas()
+        for node in dict.fromkeys(node for node in nodes(tree) if node[0] == "integral")
     ]
     members += [(c.name, c.excess, False) for c in d.end_constraints]
     return members + ([(d.objective.name, d.objective.expression, False)] if d.objective else [])
