@@ -10,6 +10,7 @@ from ...arrays import Array
 from ...backends.program import Indices
 from ...checking.piecewise import Piecewise, spread
 from ...modelling.evaluation import Evaluator
+from ...modelling.stacks import Stack, StackEvaluator, products
 from ...modelling.symbolic import Symbolic
 from ...modelling.system import System
 from ..transcription.logarithms import Logarithms
@@ -56,8 +57,9 @@ class Slopes(NamedTuple):
     cubics: Array
     starts: Array
     # By what each step starts from: of the state after it, of its `cubics`, and of the cost and the ends.
-    moves: Array
-    local: Array
+    moves: Stack
+    # Before they are divided by the sizes of the constraints.
+    local: Stack
     finals: Array
 
 
@@ -121,7 +123,7 @@ class Course:
         starts[0, 1 : 1 + n], starts[1:, 1 : 1 + n] = first, states[:-1]
         last = np.r_[self.edges[-1], states[-1], starts[-1, 1 + n : -1]]
         cost, _, ends, _, _ = system.values(last)
-        cubics = links / self._sizes @ _HERMITE
+        cubics = links / self._sizes
         places, tops = _peaks(cubics)
         heights = np.r_[tops.ravel(), self._ends @ ends, self._changes @ unknowns - 1]
         return Trial(unknowns, float(cost[0]) / self.scaling.cost, heights, starts, last, cubics, places)
@@ -133,14 +135,15 @@ class Course:
             "slopes at the ends",
             lambda: [ca.jacobian(s.initial, s.v), ca.jacobian(ca.vertcat(s.cost, s.end), _moved(s))],
         )(np.array([at.starts[0, :-1], at.last]))
-        starts = np.zeros((steps + 1, moves.shape[2], len(self.scales)))
+        width = n + self.columns.shape[1]
+        starts = np.zeros((steps + 1, width, len(self.scales)))
         columns = np.vstack([self.columns, self.columns[-1]])
-        starts[np.arange(steps + 1)[:, None], np.arange(n, moves.shape[2]), columns] = self.scales[columns]
+        starts[np.arange(steps + 1)[:, None], np.arange(n, width), columns] = self.scales[columns]
         starts[0, :n, self.firsts[-1] :] = by_start[0] * self.scaling.variables
         for k, move in enumerate(moves):
-            np.matmul(move, starts[k], out=starts[k + 1, :n])
-        local = _HERMITE.T @ local.reshape(steps, -1, 4, moves.shape[2]) / self._sizes[..., None]
-        cubics = local @ starts[:-1, None]
+            starts[k + 1, :n] = move @ starts[k]
+        cubics = products(local, starts[:-1]).reshape(*at.cubics.shape, len(self.scales))
+        cubics /= self._sizes[..., None]
         tops = (at.places[..., None, None] ** _POWERS @ cubics[:, None]).reshape(-1, len(self.scales))
         finals = np.vstack([finals[1, 0] / self.scaling.cost, self._ends @ finals[1, 1:]])
         by_finals = finals @ starts[-1]
@@ -161,10 +164,11 @@ class Course:
         loads = multipliers[: at.places.size].reshape(at.places.shape)
         on_ends = multipliers[at.places.size :][: len(self._ends)]
         weights = (loads[..., None] * at.places[..., None] ** _POWERS).sum(axis=1)
-        pushes, costates = np.einsum("kcp,kcpx->kx", weights, slopes.local[..., :n]), np.empty((steps + 1, n))
+        pushes = products((weights / self._sizes).reshape(steps, 1, -1), slopes.local)[:, 0, :n]
+        costates = np.empty((steps + 1, n))
         costates[-1] = np.r_[1.0, on_ends] @ slopes.finals[:, :n]
         for k in range(steps - 1, -1, -1):
-            costates[k] = costates[k + 1] @ slopes.moves[k, :, :n] + pushes[k]
+            costates[k] = (costates[k + 1] @ slopes.moves[k])[:n] + pushes[k]
 
         running, final = s.made("curvatures", lambda: _curvatures(s))
         points, moved = at.starts[:, :-1].copy(), slopes.starts[:-1].copy()
@@ -173,9 +177,9 @@ class Course:
         moved[:, :n] = (moved[:, :n] + slopes.starts[1:, :n]) / 2
         means = (costates[1:] + costates[:-1] - pushes) / 2 * self.widths[:, None]
         (bends,) = running(np.hstack([points, means, loads.sum(axis=1) / self._sizes[..., 0]]))
-        total = np.tensordot(moved, bends @ moved, ([0, 1], [0, 1]))
-        (bend,) = final(np.r_[at.last, costates[0], 1 / self.scaling.cost, on_ends @ self._ends])
-        total += slopes.starts[-1].T @ bend @ slopes.starts[-1]
+        total = np.tensordot(moved, products(bends, moved), ([0, 1], [0, 1]))
+        (bend,) = final(np.r_[at.last, costates[0], 1 / self.scaling.cost, on_ends @ self._ends][None])
+        total += slopes.starts[-1].T @ (bend[0] @ slopes.starts[-1])
 
         # A peak that can slide rises faster than the constraint does at any one time.
         sharpness = -2 * at.cubics[:, None, :, 2] - 6 * at.cubics[:, None, :, 3] * at.places
@@ -220,11 +224,11 @@ def _moved(s: Symbolic) -> Any:
 
 
 def _links(s: Symbolic) -> Any:
-    """For each path constraint in turn: its value and its slope at the start of a step, and at the end."""
+    """For each path constraint in turn, the cubic with its value and its slope at both ends of a step."""
     step = runge_kutta(s)
     rise = step.width * ca.jtimes(s.path, ca.vertcat(s.t, s.x), ca.vertcat(1, s.rates))
     both = ca.horzcat(s.path, rise)
-    return ca.densify(ca.vec(ca.horzcat(both, step.at_end(both)).T))
+    return ca.densify(ca.vec((ca.horzcat(both, step.at_end(both)) @ ca.sparsify(ca.DM(_HERMITE))).T))
 
 
 @lru_cache(maxsize=32)
@@ -240,17 +244,19 @@ def _march(s: Symbolic, steps: int) -> Any:
     return s.made("march", make).mapaccum(steps)
 
 
-def _step_slopes(s: Symbolic) -> Evaluator:
+def _step_slopes(s: Symbolic) -> StackEvaluator:
     step = runge_kutta(s)
-    return Evaluator(step.inputs, ca.cse([ca.jacobian(each, _moved(s)) for each in (step.after, _links(s))]))
+    return StackEvaluator(
+        step.inputs, ca.cse([ca.jacobian(each, _moved(s)) for each in (step.after, _links(s))])
+    )
 
 
-def _curvatures(s: Symbolic) -> list[Evaluator]:
+def _curvatures(s: Symbolic) -> list[StackEvaluator]:
     """Of weighted sums: of the rates and the path constraints; and of the start, the cost and the ends."""
     found = []
     for terms in (ca.vertcat(s.rates, s.path), ca.vertcat(s.initial, s.cost, s.end)):
         weights = ca.SX.sym("weights", terms.numel())
         found.append(
-            Evaluator(ca.vertcat(s.point, weights), [ca.hessian(ca.dot(weights, terms), _moved(s))[0]])
+            StackEvaluator(ca.vertcat(s.point, weights), [ca.hessian(ca.dot(weights, terms), _moved(s))[0]])
         )
     return found

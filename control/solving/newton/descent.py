@@ -8,6 +8,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from ...arrays import Array
+from ...backends.program import Indices
 from ...errors import SolverError
 from .course import Course, Slopes, Trial
 from .quadratic import minimum
@@ -30,6 +31,10 @@ _LOOSE = 1e-6
 # An unknown past this many times its scale has run away.
 _RUNAWAY = 1e3
 _LEAST_PRICE = 1e-3
+# A program with more rows than this starts with few, and takes in so many at a time of those that it breaks.
+_MANY_ROWS, _ROWS_ADDED = 2000, 200
+# A row is broken if it is passed by more than this, in units of the radius.
+_BROKEN = 1e-10
 
 
 class Optimum(NamedTuple):
@@ -139,14 +144,33 @@ class Descent:
         falls = np.maximum(falls - 1, -breaches / radius)
         near = np.maximum(rows * low, rows * high).sum(axis=1) - room >= falls[owners]
         near[here.repeated] = False
-        count, unit = len(low), np.eye(len(low) + len(breaches))
-        found, duals = minimum(
-            block_diag(radius * curvature[np.ix_(free, free)], np.zeros((len(breaches),) * 2)),
-            np.r_[slopes.cost[free], self.prices],
-            np.vstack([np.hstack([rows[near], -unit[count + owners[near], count:]]), unit[:count], -unit]),
-            np.r_[room[near], high, -low, -falls],
-        )
+        taken = near & (near.sum() <= _MANY_ROWS)
+        excess, bends = heights, radius * curvature[np.ix_(free, free)]
+        broken = np.flatnonzero(near & ~taken & (heights > -radius))
+        while True:
+            taken[_from_all_over(broken, excess)] = True
+            # A constraint with no rows gives way as little as it can.
+            used = np.unique(owners[taken]) if (near & ~taken).any() else np.arange(len(breaches))
+            count, unit, gives = len(low), np.eye(len(low) + len(used)), falls.copy()
+            slack = unit[count + used.searchsorted(owners[taken]), count:]
+            found, duals = minimum(
+                block_diag(bends, np.zeros((len(used),) * 2)),
+                np.r_[slopes.cost[free], self.prices[used]],
+                np.vstack([np.hstack([rows[taken], -slack]), unit[:count], -unit]),
+                np.r_[room[taken], high, -low, -falls[used]],
+            )
+            gives[used] = found[count:]
+            excess = rows @ found[:count] - room - gives[owners]
+            if not len(broken := np.flatnonzero(near & ~taken & (excess > _BROKEN))):
+                break
+            self.tick()
         step, multipliers = np.zeros(len(free)), np.zeros(len(heights))
-        step[free], multipliers[near] = radius * found[:count].clip(low, high), duals[: near.sum()]
+        step[free], multipliers[taken] = radius * found[:count].clip(low, high), duals[: taken.sum()]
         # Only multipliers within the prices give a bound.
         return step, multipliers / np.maximum(self._sums(multipliers) / self.prices, 1)[owners]
+
+
+def _from_all_over(rows: Indices, excess: Array) -> list[int]:
+    """Neighbours in time are broken together, so these are the worst of each stretch."""
+    groups = np.array_split(rows, min(_ROWS_ADDED, len(rows))) if len(rows) else []
+    return [group[excess[group].argmax()] for group in groups]

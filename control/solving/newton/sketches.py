@@ -7,6 +7,7 @@ from ...arrays import Array
 from ...backends.casadi_ipopt import CasadiBackend
 from ...checking.piecewise import spread
 from ...errors import SolverError
+from ...modelling.parts import parts_of
 from ...modelling.system import System
 from ..optimizer import Optimizer
 from ..transcription.collocation import COST_WEIGHT
@@ -43,9 +44,13 @@ def _has_few_unknowns(system: System) -> bool:
         and earliest == end < np.inf
         and not (system.kinks or any(system.model.moving) or any(system.symbolic.moving))
         and all(periods.max_change for periods in system.periods)
-        and sum(periods.count(end) for periods in system.periods) + len(system.variable_bounds)
-        <= _MOST_UNKNOWNS
+        and _unknowns(system) <= _MOST_UNKNOWNS
     )
+
+
+def _unknowns(system: System) -> int:
+    end = system.model.horizon[1]
+    return sum(periods.count(end) for periods in system.periods) + len(system.variable_bounds)
 
 
 class Newton:
@@ -125,8 +130,10 @@ class Newton:
     def _course(self, parts: int) -> Course:
         if parts not in self._courses:
             edges = self._courses[1].edges if self._courses else self._edges()
-            steps, size = parts * (len(edges) - 1), self.system.size
-            if steps > 2 * _MOST_STEPS or steps * size**2 > 2 * _MOST_ENTRIES:
+            steps, system = parts * (len(edges) - 1), self.system
+            # The slopes of each state are by those of its own part, and by the unknowns.
+            widest = max(_unknowns(system), *(len(part.states) for part in parts_of(system.symbolic)))
+            if steps > 2 * _MOST_STEPS or steps * system.size * widest > 2 * _MOST_ENTRIES:
                 raise SolverError("The equations need too many explicit steps.")
             self._courses[parts] = Course(self.system, self.scaling, self.guess, edges, parts)
         return self._courses[parts]
