@@ -21,10 +21,11 @@ from .contacts import Contacts
 from .duals import Duals, MultiplierJump, sensitivities
 from .hamiltonian import Lowest, control_ranges, lowest_hamiltonian, period_moves
 from .kinks import final_prices, running_prices
-from .linearised import ENDS, Linearised, Multipliers
+from .linearised import Linearised, Multipliers
 from .multipliers import Fit
 from .piecewise import WEIGHTS
 from .replay import Replay
+from .responses import ENDS
 from .switches import at_corners, by_switches
 
 # The gap is of first order in the states. This factor covers what that leaves out.
@@ -166,6 +167,9 @@ def _gradient(problem: Linearised, found: Multipliers, switching: Array, hamilto
     weights = [found.costates, found.densities, *(switching * on for on in problem.on_bounds())]
     by_path = s.evaluator("path by constants", lambda: [ca.jacobian(s.path, ca.vertcat(s.v, s.p))])
 
+    loaded = found.masses.any(axis=-1)
+    at_masses = np.nan_to_num(by_path(run.points[:, ENDS][loaded])[0])
+
     def fall(edge: int) -> float:
         drifts = (found.masses[side] @ problem.path_by_time[side] for side in ((edge - 1, 1), (edge, 0)))
         return float(hamiltonian[edge - 1, -1] - hamiltonian[edge, 0] + sum(drifts))
@@ -174,7 +178,7 @@ def _gradient(problem: Linearised, found: Multipliers, switching: Array, hamilto
         sensitivity.running_gradient(run, weights, [(0,) * len(run.system.orders)] * len(switching)).sum(
             axis=0
         )
-        + np.einsum("pec,peck->k", found.masses, np.nan_to_num(by_path(run.points[:, ENDS])[0]))
+        + np.einsum("mc,mck->k", found.masses[loaded], at_masses)
         + problem.finals[2] @ np.r_[1.0, found.ends]
         + sensitivity.start_slopes(run) @ found.initial
         + sum(by_switches(problem.switches, fall))

@@ -7,6 +7,7 @@ multipliers give a bound, which `gap.py` computes anew. A crude program only mak
 
 import math
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import casadi as ca
@@ -15,6 +16,7 @@ from numpy.polynomial import chebyshev
 
 from ..arrays import Array
 from ..modelling.equations import SX
+from ..modelling.parts import Part, parts_of
 from . import sensitivity
 from .contacts import Contacts
 from .hamiltonian import control_ranges, control_sizes, period_moves
@@ -23,6 +25,7 @@ from .linear_program import COST, LinearProgram, Numbers
 from .periodic import held_values
 from .piecewise import NODES, WEIGHTS, basis
 from .replay import Replay
+from .responses import ENDS, Response
 from .room import MANY, lowest_height, with_room_for_multipliers
 from .switches import switches_of
 
@@ -30,10 +33,10 @@ from .switches import switches_of
 _MOVES = (4.0, 0.25, 0.03, 0.003)
 # The cost's size, in units that make the optimiser's absolute tolerances small.
 _COST_UNITS = 1e3
-
-
-# The first and the last node of a piece.
-ENDS = [0, -1]
+_ALL = slice(None)
+# In a system of many parts, those nearest to their bounds get multipliers: up to so many states in any case,
+# and up to the second number while they are this near, relatively. The others are idle.
+_FEW_STATES, _MOST_STATES, _TOUCHING = 60, 240, 1e-3
 
 
 @dataclass(frozen=True)
@@ -74,34 +77,63 @@ class Linearised:
         )
 
         def outputs() -> list[SX]:
-            return [s.steered, *(ca.jacobian(s.steered, by).T for by in (s.t, s.x[s.relevant], s.u))]
+            return [s.steered, *(ca.jacobian(s.steered, by).T for by in (s.t, s.u))]
 
-        values, by_time, by_states, self.by_controls = (
+        values, by_time, self.by_controls = (
             sensitivity.finite_ends(array) for array in s.evaluator("directly", outputs)(run.points)
         )
         self.values, self.count = values[..., 0], len(s.relevant)
-        self.path_by_time, self.path_slopes = by_time[:, ENDS, 0, self.count :], by_states[..., self.count :]
-        forcing = (self.path_slopes[..., None] * self.shapes[:, None, None]).reshape(*by_states.shape[:3], -1)
-        response = sensitivity.transitions(by_states[..., : self.count], self.widths, forcing)
-        densities = np.zeros((*response.shape[:2], paths, response.shape[-1]))
-        densities[..., self.count :] = [np.kron(np.eye(paths), row) for row in self.shapes]
-        # From the costates at the end of a piece and the series of its densities, to both at its nodes.
-        self.spread = np.concatenate([response, densities], axis=2)
+        self.path_by_time = by_time[:, ENDS, 0, self.count :]
         self.finals = sensitivity.final_slopes(run)
+        loaded, idle = self._loaded_and_idle()
+        self.responses = [Response(run, part, self.shapes) for part in loaded]
+        # The costates of an idle part follow from the cost alone, so the program needs none of its states.
+        self.idle, self.idle_start = np.zeros(self.values.shape), np.zeros(self.count)
+        self.loaded, none = np.ones(self.count + paths, dtype=bool), np.zeros((len(self.widths), 2, 0))
+        for part in idle:
+            response = Response(run, part._replace(paths=part.paths[:0]), self.shapes)
+            weights = response.weights(self.finals[1][:, 0], none[:, 0], none)
+            self.idle[..., part.states], self.idle_start[part.states] = weights
+            self.loaded[part.states] = self.loaded[self.count + part.paths] = False
 
     def integral(self, values: Array) -> Array:
         """Over each piece."""
         return np.einsum("n,p,pn...->p...", WEIGHTS, self.widths / 2, values)  # type: ignore[no-any-return]
 
+    def _loaded_and_idle(self) -> tuple[list[Part], list[Part]]:
+        parts = parts_of(self.run.system.symbolic)
+        distances = (self.slack / self.scales).min(axis=(0, 1))
+        nearest = np.array([distances[part.paths].min(initial=np.inf) for part in parts])
+        order = nearest.argsort(kind="stable")
+        before = np.cumsum([0, *(len(parts[k].states) for k in order)])[order.argsort()]
+        loaded = before < np.where(nearest < _TOUCHING, _MOST_STATES, _FEW_STATES)
+        loaded |= [self.finals[1][part.states, 1:].any() for part in parts]
+        return list(compress(parts, loaded)), list(compress(parts, ~loaded))
+
+    def _effects(self, changes: Array, pieces: slice = _ALL, nodes: slice = _ALL) -> Array:
+        """What changes in the rates and the path constraints do to the rows of their piece, at each node."""
+        width = self.count + self.slack.shape[-1] * self.shapes.shape[1]
+        effects = np.zeros((*changes.shape[:2], width + 1))
+        for own in self.responses:
+            spread = own.spread[pieces, nodes]
+            effects[..., own.places] = np.einsum("pnf,pnfy->pny", changes[..., own.terms], spread)
+        effects[..., -1] = np.einsum("pnf,pnf->pn", changes, self.idle[pieces, nodes])
+        return effects
+
+    def _along(self, change: Array, side: tuple[int, int]) -> Array:
+        """What a change in the state does to the path constraints, at one end of a piece."""
+        found = np.zeros(self.slack.shape[-1])
+        for own in self.responses:
+            found[own.paths] = change[own.states] @ own.slopes[side]
+        return found
+
     def _multipliers(self, series: Array, masses: Array, ends: Array, changes: list[Array]) -> Multipliers:
         """With the costates that follow from them."""
-        jumps = np.einsum("pexc,pec->pex", self.path_slopes[:, ENDS], masses)
-        costate, weights = self.finals[1] @ np.r_[1.0, ends], np.empty(self.values.shape)
-        for piece in reversed(range(len(self.widths))):
-            weights[piece] = self.spread[piece] @ np.r_[costate + jumps[piece, 1], series[piece]]
-            costate = weights[piece, 0, : self.count] + jumps[piece, 0]
+        final, weights, start = self.finals[1] @ np.r_[1.0, ends], self.idle.copy(), self.idle_start.copy()
+        for own in self.responses:
+            weights[..., own.terms], start[own.states] = own.weights(final, series, masses)
         return Multipliers(
-            weights[..., : self.count], weights[..., self.count :], masses, ends, costate, changes
+            weights[..., : self.count], weights[..., self.count :], masses, ends, start, changes
         )
 
     def best_multipliers(
@@ -115,26 +147,31 @@ class Linearised:
         units, paths = self._state_units(), len(system.orders)
         terms, real = self.shapes.shape[1], ~np.isin(np.arange(len(system.constraints)), list(system.kinks))
         room = self.integral(np.maximum(self.slack, 0)[..., None] * self.shapes[:, None])
-        near = self.near & (real[:paths] | (prices[0].mean(axis=1) > 0))
+        stated, limited = np.split(self.loaded, [self.count])
+        near = self.near & limited & (real[:paths] | (prices[0].mean(axis=1) > 0))
         spans = np.repeat(self.scales.min(axis=1) * self.widths[:, None], terms, axis=1)
+        # The rows of each piece: its states, the series of its densities, and the cost of the idle parts.
         local = np.hstack(
             [
-                program.rows(0 * units, units, True),
+                program.rows(0 * units, units, True, stated),
                 program.rows(room.reshape(spans.shape), spans, False, np.repeat(near, terms, axis=1)),
+                np.full((len(units), 1), COST),
             ]
         )
         slack = self.slack[:, ENDS]
-        bearing = (slack < self.reach[:, ENDS]) & self._may_bear_mass() & real[:paths]
+        bearing = (slack < self.reach[:, ENDS]) & self._may_bear_mass() & limited & real[:paths]
         masses = program.rows(np.maximum(slack, 0), self.scales[:, ENDS], False, bearing)
         end_room = np.where(system.equalities, 0.0, np.maximum(self.end_slack, 0))
         ends = program.rows(end_room, self.end_scales, system.equalities, real[paths:] | (prices[1] > 0))
 
         # The change of the state at the end of each piece.
-        changes = program.columns(units, -np.inf, np.inf)
+        changes = program.columns(units, -np.inf, np.inf, stated)
         program.add(local[:, : self.count], changes, -1.0)
-        program.add(local[1:, None], changes[:-1, :, None], self.spread[1:, 0, : self.count])
-        program.add(masses[1:, 0, None], changes[:-1, :, None], self.path_slopes[1:, 0])
-        program.add(masses[:, 1, None], changes[..., None], self.path_slopes[:, -1])
+        for own in self.responses:
+            moved, touched = changes[:, own.states, None], masses[..., None, own.paths]
+            program.add(local[1:, None, own.places], moved[:-1], own.spread[1:, 0, : len(own.states)])
+            program.add(touched[1:, 0], moved[:-1], own.slopes[1:, 0])
+            program.add(touched[:, 1], moved, own.slopes[:, 1])
         program.add(np.r_[COST, ends], changes[-1, :, None], self.finals[1])
         self._add_controls(program, local)
         self._add_kinks(program, local, near)
@@ -145,7 +182,8 @@ class Linearised:
             return None
         signed = np.where(system.equalities, duals[ends], np.maximum(duals[ends], 0))
         moves = [duals[rise].clip(0) - duals[fall].clip(0) for rise, fall in limits]
-        return self._multipliers(duals[local[:, self.count :]].clip(0), duals[masses].clip(0), signed, moves)
+        series = duals[local[:, self.count : -1]].clip(0)
+        return self._multipliers(series, duals[masses].clip(0), signed, moves)
 
     def _may_bear_mass(self) -> Any:
         """Not a constraint that a control could keep for an instant, nor the two sides of a plain edge."""
@@ -178,7 +216,7 @@ class Linearised:
         s, (least, most) = system.symbolic, (ends[:, at] for ends in control_ranges(run))
         nodes = NODES[at]
         weights = chebyshev.chebint(np.linalg.inv(basis(nodes, len(nodes))), lbnd=-1).sum(axis=0)
-        spread = self.spread[:, at] * (self.widths[:, None] * weights / 2)[..., None, None]
+        spans = (self.widths[:, None] * weights / 2)[..., None]
         evaluate = s.evaluator("rates and path", lambda: [s.steered])
         for j, size in enumerate(control_sizes(run)):
             own = run.controls[:, at, j]
@@ -191,7 +229,7 @@ class Linearised:
                     np.maximum(most[..., j] - own, 0),
                     least[..., j] < most[..., j],
                 )
-                effects = np.einsum("pnf,pnfy->pny", self.by_controls[:, at, j], spread)
+                effects = self._effects(spans * self.by_controls[:, at, j], nodes=at)
                 program.add(local[:, None], moves[..., None], effects)
                 continue
             whole = program.rows(np.ones(own.shape), np.ones(own.shape), False)
@@ -203,7 +241,7 @@ class Linearised:
                 # Only the longest move stands in for a bound that cuts it short.
                 needed = _MOVES[-1] / 10 if abs(move) == _MOVES[0] else 0.999 * abs(move)
                 shares = program.columns(np.ones(own.shape), 0.0, 1.0, np.abs(value - own) > needed * size)
-                program.add(local[:, None], shares[..., None], np.einsum("pnf,pnfy->pny", change, spread))
+                program.add(local[:, None], shares[..., None], self._effects(spans * change, nodes=at))
                 program.add(whole, shares, 1.0)
 
     def _add_kinks(self, program: LinearProgram, local: Numbers, near: Array) -> None:
@@ -213,7 +251,7 @@ class Linearised:
             if c < near.shape[1] and near[:, c].any():
                 slopes = by_lifts(self.run)[:, :, kink]
                 slopes[..., self.count + c] = 0.0
-                effects = self.integral(np.einsum("nk,pnf,pnfy->pnky", self.shapes, slopes, self.spread))
+                effects = self.integral(self.shapes[..., None] * self._effects(slopes)[:, :, None])
                 sizes = self.scales[:, :1, c].repeat(terms, axis=1)
                 lifts = program.columns(sizes, 0.0, sizes, near[:, c, None])
                 program.add(local[:, None], lifts[..., None], effects)
@@ -230,7 +268,7 @@ class Linearised:
             columns = program.columns(size, moves[:, 0], moves[:, 1], np.isfinite(held.values))
             of_pieces = np.where(held.of >= 0, columns[held.of], 0)[:, None]
             slopes = self.by_controls[:, :, j]
-            program.add(local, of_pieces, self.integral(np.einsum("pnf,pnfy->pny", slopes, self.spread)))
+            program.add(local, of_pieces, self.integral(self._effects(slopes)))
             program.add(masses, of_pieces[..., None], slopes[:, ENDS, self.count :])
             rooms = [most - sign * held.changes for sign in (1, -1)]
             limits.append([program.rows(room.clip(0), size, False, np.isfinite(room)) for room in rooms])
@@ -247,9 +285,7 @@ class Linearised:
         *variables, horizon = program.columns(reach + (reach == 0), moves[:, 0], moves[:, 1], reach > 0)
         rates = self.values[:, ENDS, : self.count]
         program.add(np.r_[COST, ends], horizon, self.finals[0][0] + rates[-1, 1] @ self.finals[1])
-        program.add(
-            masses[-1, 1], horizon, self.path_by_time[-1, 1] + rates[-1, 1] @ self.path_slopes[-1, -1]
-        )
+        program.add(masses[-1, 1], horizon, self.path_by_time[-1, 1] + self._along(rates[-1, 1], (-1, 1)))
         columns = dict(enumerate(variables))
         for c, kink in ((c - paths, kink) for c, kink in system.kinks.items() if c >= paths):
             place = len(variables) + system.model.equations.lifts.start + kink
@@ -267,17 +303,18 @@ class Linearised:
         for k, (place, column) in enumerate(columns.items()):
             follows = sum(bound[..., k, :] * on for bound, on in zip(bounds, self.on_bounds(), strict=True))
             total = slopes[..., k, :] + np.einsum("pnj,pnjf->pnf", follows, self.by_controls)
-            program.add(local, column, self.integral(np.einsum("pnf,pnfy->pny", total, self.spread)))
-            program.add(local[0], column, start[place] @ self.spread[0, 0, : self.count])
+            program.add(local, column, self.integral(self._effects(total)))
+            first = np.r_[start[place], np.zeros(paths)][None, None]
+            program.add(local[0], column, self._effects(first, slice(1), slice(1))[0, 0])
             program.add(masses, column, slopes[:, ENDS, k, self.count :])
-            program.add(masses[0, 0], column, start[place] @ self.path_slopes[0, 0])
+            program.add(masses[0, 0], column, self._along(start[place], (0, 0)))
             program.add(np.r_[COST, ends], column, self.finals[2][place])
             for edge, _, by, _ in (switch for switch in self.switches if not switch.cornered):
-                program.add(
-                    local[edge - 1, : self.count], column, by[place] * (rates[edge - 1, 1] - rates[edge, 0])
-                )
+                jump = by[place] * (rates[edge - 1, 1] - rates[edge, 0])
+                program.add(local[edge - 1, : self.count], column, jump)
+                program.add(COST, column, jump @ self.idle[edge - 1, -1, : self.count])
                 for side in ((edge - 1, -1), (edge, 0)):
-                    drift = self.path_by_time[side] + rates[edge, 0] @ self.path_slopes[side]
+                    drift = self.path_by_time[side] + self._along(rates[edge, 0], side)
                     program.add(masses[side], column, by[place] * drift)
 
     def on_bounds(self) -> list[Any]:
