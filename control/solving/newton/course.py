@@ -22,6 +22,8 @@ from ..transcription.track import Track
 # From a cubic's value and slope at 0 and at 1, in that order, to its coefficients.
 _HERMITE = np.array([[1, 0, -3, 2], [0, 1, -2, 1], [0, 0, 3, -2], [0, 0, -1, 1.0]])
 _POWERS = np.arange(4)
+# The place of a peak that is no sharper than this, over a step, is set by rounding.
+_FLAT = 1e-8
 # Where a track takes its values, in each interval.
 _POSITIONS = -np.cos(np.linspace(0, np.pi, 6))
 
@@ -183,7 +185,7 @@ class Course:
 
         # A peak that can slide rises faster than the constraint does at any one time.
         sharpness = -2 * at.cubics[:, None, :, 2] - 6 * at.cubics[:, None, :, 3] * at.places
-        sliding = (at.places > 0) & (at.places < 1) & (sharpness > 0) & (loads > 0)
+        sliding = (at.places > 0) & (at.places < 1) & (sharpness > _FLAT) & (loads > 0)
         step, _, constraint = sliding.nonzero()
         by_place = _POWERS * at.places[sliding, None] ** (_POWERS - 1)
         tilts = np.einsum("kp,kpz->kz", by_place, slopes.cubics[step, constraint])
