@@ -82,6 +82,13 @@ def judge(
     return replace(verdict, report=Report(verdict.report.conditions + wrong), faults=arcs.faults)
 
 
+def on_a_mesh(run: Replay, contacts: Contacts, gap: float = math.inf) -> Verdict:
+    """For steps in place of a free control, on which a test of Pontryagin's conditions would be wasted."""
+    unproved = Condition(GAP, False, gap / cost_size(run), "the policy is on a mesh")
+    report = Report((*feasibility(run, contacts, TOLERANCE), unproved))
+    return Verdict(run, contacts, run.cost, contacts.violation <= TOLERANCE, report, [], None)
+
+
 def _by_pontryagin(bare: Verdict, tolerance: float) -> Verdict:
     run, contacts, conditions = bare.run, bare.contacts, bare.report.conditions
     apart = [p.time for p in contacts.peaks if np.abs(run.edges - p.time).min() > 1e-9 * abs(p.time)]

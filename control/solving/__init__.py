@@ -23,6 +23,9 @@ A kink is held to one smooth branch in each phase, and a phase ends exactly wher
 which does not know where that is, gives the kink an unknown at each node. The replay evaluates the kink
 itself. A constraint on the larger of two things is no kink: it is split into one on each.
 
+A system of very many copies is too large for these steps. Short periods then stand in for its free controls
+(`periodic/stand_in.py`).
+
 A variable that places a window gets its starts from differential evolution, whose best three placements are
 optimised. A fifth of the time limit, and at most 15 s, is kept for checking the best policy.
 """

@@ -25,6 +25,7 @@ from .optimizer import Optimizer
 from .periodic.bounds import Bounds
 from .periodic.branching import Branching
 from .periodic.offers import Offers
+from .periodic.stand_in import needs_stand_in, stand_ins
 from .periodic.values import at_rest, exact_values
 from .refining.fast_switching import switching
 from .refining.mesh_policy import Replayed, blends, finer_mesh, tightened
@@ -70,6 +71,13 @@ class Search:
 
     def run(self) -> None:
         """Leave the best policy in `best`. That is empty if none keeps the constraints."""
+        if needs_stand_in(self.system):
+            with suppress(SolverError):
+                for candidate in stand_ins(self.optimizer, self.system):
+                    if self.best.offer(candidate) and self.content:
+                        break
+            if self.best:
+                return
         if concave := concave_controls(self.system):
             self._by_switching(concave)
             if self.best:
@@ -110,7 +118,7 @@ class Search:
             run = replay(self.system, convex.best.policy, tick=self.optimizer.tick)
             verdict = judge(run, find_contacts(run, TOLERANCE))
             self.best.offer(Candidate(verdict))
-            if not verdict.report.holds:
+            if convex.rivals and not verdict.report.holds:
                 self.optimizer.begin("switching between the bounds")
                 rival = convex.rivals[0]
                 any(

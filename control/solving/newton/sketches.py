@@ -36,11 +36,13 @@ _RIGID = 1e3
 _NODES = np.array([-1 / 3, 1 / 3, 1.0])
 
 
-def _has_few_unknowns(system: System) -> bool:
+def newton_applies(optimizer: Optimizer, system: System) -> bool:
     """Whether periods and variables are all that is chosen, in smooth equations over a fixed time."""
     earliest, end = system.model.horizon
     return (
-        len(system.periods) == len(system.controls) > 0
+        # Any other backend is a second opinion, and so solves every program itself.
+        type(optimizer.backend) is CasadiBackend
+        and len(system.periods) == len(system.controls) > 0
         and earliest == end < np.inf
         and not (system.kinks or any(system.model.moving) or any(system.symbolic.moving))
         and all(periods.max_change for periods in system.periods)
@@ -68,8 +70,7 @@ class Newton:
 
         Its merit is lowered by its own error, and so is a bound.
         """
-        # Any other backend is a second opinion, and so solves every program itself.
-        if not (type(self.optimizer.backend) is CasadiBackend and _has_few_unknowns(self.system)):
+        if not newton_applies(self.optimizer, self.system):
             return None
         try:
             found = self._sketch(guess, accuracy, penalty, ranges or {})

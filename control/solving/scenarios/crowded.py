@@ -5,12 +5,9 @@ import time
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from ...checking.conditions import GAP, feasibility
 from ...checking.contacts import find_contacts
-from ...checking.gap import cost_size
 from ...checking.replay import replay
-from ...checking.report import Condition, Report
-from ...checking.verdict import TOLERANCE, Verdict
+from ...checking.verdict import TOLERANCE, on_a_mesh
 from ...errors import SolverError
 from ...modelling.problem import from_declaration
 from ...modelling.system import System
@@ -81,10 +78,7 @@ class Crowded:
 
     def _solution(self, best: Optimum, gap: float, started: float) -> Solution:
         run = replay(self.mesh.system, self.mesh.policy(best.trial.unknowns))
-        contacts = find_contacts(run, TOLERANCE)
-        unproved = Condition(GAP, False, gap / cost_size(run), "the policy is on a mesh")
-        report = Report((*feasibility(run, contacts, TOLERANCE), unproved))
-        verdict = Verdict(run, contacts, run.cost, contacts.violation <= TOLERANCE, report, [], None)
+        verdict = on_a_mesh(run, find_contacts(run, TOLERANCE), gap)
         part, solver = from_declaration(self.mesh.declaration), f"{self.optimizer.solver}, and then HiGHS"
         solution = solution_from_verdict(part, verdict, solver=solver, started=started, error=_SAFETY * gap)
         (warning,) = solution.warnings

@@ -8,12 +8,13 @@ import numpy as np
 
 from ...arrays import Array
 from ...backends.program import Indices
-from ...checking.policy import Law, Policy, Stage
+from ...checking.policy import Policy, Stage
 from ...modelling.declaration import Declaration
 from ...modelling.model import Model
 from ...modelling.system import System
 from ..exploring.starts import Explored
 from ..transcription.meshes import subdivided
+from ..transcription.policies import stages_of_steps
 from ..transcription.tails import FAINT, fading_time
 
 # About so many intervals share the time in which the controls act, and each has at least so many steps.
@@ -77,13 +78,7 @@ class Mesh:
         """One stage for each stretch in which the same controls are at the same bounds."""
         system, edges = self.system, self.edges
         sides = (np.sign(unknowns - self.lower) - np.sign(self.upper - unknowns))[self.places]
-
-        def law(levels: Array) -> Law:
-            return lambda times: levels[edges[1:-1].searchsorted(times, side="right")]
-
-        laws = tuple(map(law, (unknowns * self.scales)[self.places].T))
-        changes = np.r_[0, 1 + np.flatnonzero(np.diff(sides, axis=0).any(axis=1))]
-        stages = [Stage(float(edges[k]), laws, edges) for k in changes]
+        stages = stages_of_steps(edges, (unknowns * self.scales)[self.places], sides)
         if system.declaration.horizon.infinite:
             stages.append(Stage(float(edges[-1]), system.rest))
         return Policy(stages, system.model.horizon[1], self.chosen(unknowns)[1])

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...arrays import Array
 from ...checking.arcs import FREE, LOWER, UPPER, Mode
 from ...checking.policy import Law, Policy, Stage
 from ...checking.replay import Replay
@@ -41,6 +42,17 @@ def policy_of(system: System, track: Track, starts: list[tuple[float, Mode]], en
     if last.laws != stages[-1].laws:
         stages.append(last)
     return Policy(stages, np.inf, track.variables)
+
+
+def stages_of_steps(edges: Array, values: Array, sides: Array) -> list[Stage]:
+    """For controls that are constant between edges: a stage for each stretch with the same row of `sides`."""
+
+    def law(own: Array) -> Law:
+        return lambda times: own[edges[1:-1].searchsorted(times, side="right")]
+
+    laws = tuple(map(law, values.T))
+    changes = np.r_[0, 1 + np.flatnonzero(np.diff(sides, axis=0).any(axis=1))]
+    return [Stage(float(edges[k]), laws, edges) for k in changes]
 
 
 def track_of(run: Replay) -> Track:

@@ -6,18 +6,22 @@ from scipy.optimize import minimize
 
 from epiarc import (
     Always,
+    ApproximateWarning,
     Control,
     Derivative,
     Minimize,
     Parameter,
     Problem,
+    Solution,
     State,
     Variable,
     across,
     check_policy,
     integral,
     solve,
+    t,
 )
+from epiarc.solving.periodic import stand_in
 
 # The first tank drains slowest, and is the one to fill. Most of the cost comes from the others.
 DRAINS, DAYS = np.linspace(0.5, 3, 48), 4
@@ -78,3 +82,18 @@ def test_a_plan_that_is_best_for_the_fullest_tanks_alone_fails_the_check():
     check = check_policy(TANKS, stages, variables={"start": chosen[-1]})
     assert check.feasible and not check.optimal
     assert check.cost == pytest.approx(course(chosen)[0], rel=1e-9)
+
+
+def test_steps_stand_in_for_a_free_control_within_their_estimate(monkeypatch, tmp_path):
+    class Free(Tank):
+        u = Control(lower=0, upper=0.8 + t)
+
+    problem = across(Free(), [{"drain": drain} for drain in DRAINS[::2]])
+    exact = solve(problem, nominal=False, time_limit=60)
+    monkeypatch.setattr(stand_in, "_MOST_ENTRIES", 0)
+    with pytest.warns(ApproximateWarning, match="duality gap"):
+        solve(problem, nominal=False, time_limit=60).save(tmp_path / "plan.json")
+    steps = Solution.load(tmp_path / "plan.json")
+    assert (exact.status, steps.status) == ("optimal", "approximate")
+    assert 0 < steps.cost - exact.cost < steps.error_estimate < 1e-2 * exact.cost
+    assert steps.sample("x[0]", np.linspace(0, DAYS, 999)).max() == pytest.approx(1, abs=1e-6)
