@@ -18,7 +18,7 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 from epiarc import Always, Compartment, Control, Flow, Minimize, Parameter, Problem, across, integral, solve
-from epiarc.problems import Campus
+from epiarc.problems import Campus, Screening
 
 DAYS, BETA, GAMMA, CAP, MOST, SEED = 200, 0.727, 0.303, 0.02, 0.8, 1e-5
 COUNTS = (5, 20, 100)
@@ -44,6 +44,12 @@ class Caring(Campus):
     tests = Minimize(integral(Campus.theta + 5 * Campus.infection.rate))
 
 
+class WeeklyScreening(Screening):
+    """Those in isolation are not tested, so every scenario enters the cost."""
+
+    theta = Control(lower=0, upper=Screening.theta_max, every=7)
+
+
 def by_hand(onsets: Any) -> Problem:
     u = Control(lower=0, upper=MOST)
     members: dict[str, Any] = {"u": u, "horizon": DAYS, "effort": Minimize(integral(u))}
@@ -64,6 +70,8 @@ def ours(kind: str, count: int) -> dict[str, Any]:
         "onsets": lambda: across(Onsets(), [{"onset": onset} for onset in onsets]),
         "draws": lambda: across(Campus(horizon=112), draws),
         "mean cost": lambda: across(Caring(horizon=112), draws),
+        "weekly screening": lambda: across(WeeklyScreening(), draws),
+        "free screening": lambda: across(Screening(), draws),
     }[kind]()
     with warnings.catch_warnings(action="ignore"):
         solution = solve(problem)
@@ -145,7 +153,7 @@ def main() -> None:
             f"shooting on {intervals}: {peer['seconds']:.1f} s, cost error {error:.0e}, breach {breach:.0e}"
         )
         print(f"ours takes {hand['seconds'] / peer['seconds']:.2f} of that", flush=True)
-    for kind in ("onsets", "draws", "mean cost"):
+    for kind in ("onsets", "draws", "mean cost", "weekly screening", "free screening"):
         runs = [measured("ours", kind, count) for count in COUNTS]
         for count, run in zip(COUNTS, runs, strict=True):
             print(f"{kind}, {count}: {run}")
