@@ -1,6 +1,5 @@
 """The calendar for a term, fixed cadences beside it, and what each leads to across the range of R0."""
 
-import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -11,6 +10,7 @@ import numpy as np
 from epiarc import InfeasibleError, Problem, across, integral, solve
 from epiarc.arrays import Array
 from epiarc.baseline import cheapest_constant
+from epiarc.limits import rounded_up
 from epiarc.modelling.expressions import from_tree
 from epiarc.modelling.problem import declaration_of
 from epiarc.modelling.scenarios import copy_name, values_by_scenario
@@ -116,7 +116,7 @@ def _without_calendar(error: InfeasibleError, scenario: str, whole_range: Proble
         if joint and not any(known.keys() <= joint.keys() for known in remedies):
             remedies.append(joint)
     counted = [
-        {_LIMITS[name]: min(_rounded_up(v * people), people) for name, v in r.items()} for r in remedies
+        {_LIMITS[name]: min(rounded_up(v * people), people) for name, v in r.items()} for r in remedies
     ]
     return NoCalendar(scenario, "beds" if error.constraint.startswith("housing") else "cap", counted)
 
@@ -201,9 +201,3 @@ def _totals(problem: Problem, sample: Callable[[Any, Any], Array], course: Cours
             name for name, (values, limit) in limits.items() if values.max() > limit * (1 + _BREACH)
         ),
     )
-
-
-def _rounded_up(count: float) -> int:
-    """To three digits."""
-    step = 10 ** max(len(str(math.ceil(count))) - 3, 0)
-    return int(math.ceil(count / step) * step)

@@ -8,7 +8,8 @@ import numpy as np
 
 from ..estimation.reported.projection import Course, at_random
 from ..estimation.reported.tracker import Tracker
-from ..policies.weekly import Limits, rounded_up
+from ..limits import rounded_up
+from ..policies.weekly import Limits
 from .findings import LATER_DAYS, Option
 
 _DRAWS = 2000

@@ -19,6 +19,7 @@ from scipy.optimize import brentq
 from ..estimation.reported.epidemic import Epidemic
 from ..estimation.reported.projection import RISE, Projection, as_expected
 from ..estimation.reported.tracker import Tracker
+from ..limits import rounded_up
 from .control_range import DAILY_FOR_ALL, MOST_TESTING
 
 _STEADY_DAYS = 63
@@ -122,9 +123,3 @@ def least_tests(excess: Callable[[float], float], least: float, capacity: int) -
         ends = math.log1p(least), math.log1p(capacity)
         least = math.expm1(brentq(lambda x: excess(math.expm1(x)), *ends, xtol=_TOLERANCE) + _TOLERANCE)
     return min(rounded_up(least), capacity)
-
-
-def rounded_up(tests: float) -> int:
-    """To three significant digits."""
-    unit: int = 10 ** max(math.floor(math.log10(max(tests, 1))) - 2, 0)
-    return unit * math.ceil(tests / unit - 1e-9)
