@@ -32,7 +32,7 @@ MOST_TERMS, _SPLINE_DEGREE = 10, 6
 # has a solution too, whose breach shows what is missing.
 GUARD = 0.01
 # A phase that shrinks to this share of its guess is taken to be vanishing.
-_SHORTEST = 0.01
+SHORTEST = 0.01
 # How many times an error on a boundary arc decays by e within one interval.
 _DAMPING = 15.0
 # A kink is never just touched. A touch passes it by this much, and is two crossings in the next solve.
@@ -73,12 +73,13 @@ def solve_phases(
     degree: int = DEGREE,
     anchor: float = 0.0,
     guarded: bool = True,
+    shrinking: float = SHORTEST,
 ) -> Solved:
     """`terms` is the length of the polynomial that stands for a singular control on each phase.
 
     `anchor` is a price on the squared relative change in each phase's length. It steadies a poor start.
     From a very good one the program need not be `guarded`: with no inequalities, Newton's method is
-    quick and exact.
+    quick and exact. If it is, no phase falls below the share `shrinking` of its guess.
     """
     (optimizer, system, scaling), times = setting, np.array([node.time for node in nodes])
     c = Collocation(system, scaling, Grid(times, meshes, degree), guess)
@@ -100,7 +101,7 @@ def solve_phases(
         lower[-1], upper[-1] = end_bounds(system, times[-1])
     columns = b.variables(times / scaling.pace, lower / scaling.pace, upper / scaling.pace)
     lengths = np.diff(times) / scaling.pace
-    shortest, longest = _SHORTEST * np.minimum(lengths, 3.0), np.full(len(lengths), np.inf)
+    shortest, longest = shrinking * np.minimum(lengths, 3.0), np.full(len(lengths), np.inf)
     if trailing:
         shortest[-1] = longest[-1] = lengths[-1]
     moving = (lower != upper)[1:] | (lower != upper)[:-1]

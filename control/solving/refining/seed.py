@@ -16,9 +16,11 @@ from ..transcription.meshes import phase_mesh, subdivided
 from ..transcription.track import Track
 from . import pins, retiming
 from .nodes import nodes_of, on_switches, without_passed_touches
-from .phases import DEGREE, Setting, Solved, solve_phases
+from .phases import DEGREE, SHORTEST, Setting, Solved, solve_phases
 
 _ANCHORS = (1.0, 1e-2, 1e-4, 1e-5, 1e-6)
+# The share of its guess to which a phase may shrink as a last resort.
+_SLIVER = 1e-6
 
 
 @dataclass(frozen=True)
@@ -55,12 +57,14 @@ def solve_seed(setting: Setting, seed: Seed, *, near: bool, patient: bool = True
     try:
         return _led_on(setting, seed)
     except SolverError as error:
-        affine = setting.system.affine
-        if seed.meshes or not any(_is_interior(mode, affine) for mode in seed.structure.modes):
+        if seed.meshes:
             raise
         setting.optimizer.note(str(error))
-    # A control that is free at every node can steer by the mesh's own error, and so lead far astray.
-    return _solved(setting, seed, parts=2)
+    if any(_is_interior(mode, setting.system.affine) for mode in seed.structure.modes):
+        # A control that is free at every node can steer by the mesh's own error, and so lead far astray.
+        return _solved(setting, seed, parts=2)
+    # On the edge of feasibility a wait is far shorter than any sketch shows, and a longer one is infeasible.
+    return _solved(setting, seed, shrinking=_SLIVER)
 
 
 def _is_interior(mode: Mode, affine: Sequence[bool]) -> bool:
@@ -83,7 +87,13 @@ def _led_on(setting: Setting, seed: Seed) -> tuple[Seed, Solved]:
 
 
 def _solved(
-    setting: Setting, seed: Seed, *, anchor: float = 0.0, guarded: bool = True, parts: int = 1
+    setting: Setting,
+    seed: Seed,
+    *,
+    anchor: float = 0.0,
+    guarded: bool = True,
+    parts: int = 1,
+    shrinking: float = SHORTEST,
 ) -> tuple[Seed, Solved]:
     system, track = setting.system, seed.track
     structure = on_switches(system, seed.structure, track.variables)
@@ -131,5 +141,6 @@ def _solved(
         pins.DEGREE if any(pinned(system, mode) for mode in modes) else DEGREE,
         anchor=anchor,
         guarded=guarded,
+        shrinking=shrinking,
     )
     return replace(seed, structure=structure, meshes=meshes, passing=()), solved
