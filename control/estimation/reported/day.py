@@ -1,13 +1,12 @@
 """A day of the epidemic as the filter needs it: the next point and the expected reports, with derivatives."""
 
-from collections.abc import Callable
 from functools import lru_cache
 
 import casadi as ca
 import numpy as np
 
-from ...modelling.equations import SX
 from ...modelling.evaluation import Evaluator
+from ...modelling.runge_kutta import runge_kutta_step
 from .epidemic import (
     CONSTANTS,
     DEPLETING,
@@ -119,11 +118,3 @@ def _mixing(epidemic: Epidemic) -> float:
     return float(
         flows[np.ix_(a.infections, a.infected)].sum(axis=0).max() / epidemic.initial[a.susceptible].sum()
     )
-
-
-def runge_kutta_step(slope: Callable[[SX, SX], SX], t: SX, y: SX, h: SX) -> SX:
-    """The classical method, on symbols."""
-    k1 = slope(t, y)
-    k2 = slope(t + h / 2, y + h / 2 * k1)
-    k3 = slope(t + h / 2, y + h / 2 * k2)
-    return y + h / 6 * (k1 + 2 * k2 + 2 * k3 + slope(t + h, y + h * k3))

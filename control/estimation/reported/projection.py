@@ -11,8 +11,8 @@ import numpy as np
 
 from ...arrays import Array
 from ...kernels.formula import Formula, evaluate
+from ...modelling.runge_kutta import runge_kutta_step
 from .belief import Belief, natural
-from .day import runge_kutta_step
 from .epidemic import CONSTANTS, Epidemic
 from .tracker import Tracker
 

@@ -134,7 +134,7 @@ def _by_newton(optimizer: Optimizer, system: System, found: list[Explored], trac
     if not system.periods:
         return False
     sketched = Newton(optimizer, system, scaling_from(system, *tracks), tracks[0]).sketch(tracks[0], ROUGH)
-    if sketched and not any(_alike(system, earlier, sketched) for earlier in found):
+    if sketched:
         _keep(optimizer, system, found, Explored(sketched, scaling_from(system, sketched.track, *tracks[1:])))
     return sketched is not None
 

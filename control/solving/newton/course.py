@@ -10,12 +10,12 @@ from ...arrays import Array
 from ...backends.program import Indices
 from ...checking.piecewise import Piecewise, spread
 from ...modelling.evaluation import Evaluator
+from ...modelling.runge_kutta import runge_kutta
 from ...modelling.stacks import Stack, StackEvaluator, products
 from ...modelling.symbolic import Symbolic
 from ...modelling.system import System
 from ..transcription.logarithms import Logarithms
 from ..transcription.meshes import subdivided
-from ..transcription.runge_kutta import runge_kutta
 from ..transcription.scaling import Scaling
 from ..transcription.track import Track
 

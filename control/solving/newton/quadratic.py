@@ -1,4 +1,8 @@
-"""A small, dense and convex quadratic program, by Mehrotra's interior-point method."""
+"""A small, dense and convex quadratic program, by Mehrotra's interior-point method.
+
+Of CasADi's own solvers, PIQP, qpOASES and HiGHS take two to ten times as long on these programs, whose shape
+changes from step to step. DAQP is quicker, but often fails on their singular curvature.
+"""
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotrs

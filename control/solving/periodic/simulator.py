@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from ...arrays import Array
 from ...modelling.evaluation import Evaluator
+from ...modelling.runge_kutta import runge_kutta
 from ...modelling.symbolic import Symbolic
 from ..refining.phases import Setting
-from ..transcription.runge_kutta import runge_kutta
 from ..transcription.track import Track, frame
 
 # Steps of Runge and Kutta in the time that the fastest state takes to change.

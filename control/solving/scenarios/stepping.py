@@ -9,9 +9,9 @@ import numpy as np
 from ...arrays import Array
 from ...backends.program import Indices
 from ...modelling.evaluation import Evaluator
+from ...modelling.runge_kutta import runge_kutta
 from ...modelling.sizes import Sizes
 from ...modelling.system import System
-from ..transcription.runge_kutta import runge_kutta
 
 
 class Run(NamedTuple):
