@@ -6,6 +6,7 @@ from typing import Any, Never, Self, overload
 
 from ..errors import ModelError
 from .expressions import Comparison, Expression, Operand, is_operand, member_under_way, operand
+from .lost import note
 
 Window = tuple[Operand | None, Operand | None]
 
@@ -20,6 +21,7 @@ class Symbol(Expression):
                 f"{member_under_way()}the description must be text, not {description!r}. "
                 "Give bounds as lower= and upper=."
             )
+        note(self)
         self.description = description
         self.lower = -math.inf if lower is None else operand(lower)
         self.upper = math.inf if upper is None else operand(upper)
@@ -109,6 +111,7 @@ class Flow:
     """
 
     def __init__(self, source: Compartment | None, target: Compartment | None, rate: Operand):
+        note(self)
         self.source, self.target, self.rate = source, target, operand(rate)
 
 
@@ -116,6 +119,7 @@ class Derivative:
     """The rate of change of a `State`."""
 
     def __init__(self, state: State, rate: Operand):
+        note(self)
         self.state, self.rate = state, operand(rate)
 
 
@@ -128,6 +132,7 @@ class Constraint:
                 f"{member_under_way()}{type(self).__name__} takes a comparison of expressions, "
                 f"such as `i <= i_max`; got {comparison!r}."
             )
+        note(self)
         self.comparison = comparison
 
 
@@ -158,6 +163,7 @@ class Objective:
     """What is optimised. Whatever stands outside `integral(...)` is taken at the end."""
 
     def __init__(self, expression: Operand):
+        note(self)
         self.expression = operand(expression)
 
 
@@ -176,6 +182,7 @@ class Free:
     """A final time that the solver chooses between two bounds: `horizon = Free(30, 200)`."""
 
     def __init__(self, lower: Operand = 0.0, upper: Operand | None = None):
+        note(self)
         self.lower = operand(lower)
         self.upper = math.inf if upper is None else operand(upper)
 

@@ -15,6 +15,7 @@ from .arc import Arc
 from .collection import collect, flatten, horizon_spec
 from .declaration import Declaration
 from .expressions import Expression, from_tree, is_operand, is_symbol, operand, to_tree
+from .lost import refuse_lost
 from .members import Free, Parameter, State
 
 
@@ -30,6 +31,7 @@ class Problem:
     _declaration: Declaration
 
     def __init_subclass__(cls) -> None:
+        refuse_lost(cls)
         for name, value in list(vars(cls).items()):
             members = list(flatten(name, value))
             if members and name in ("parameters", "replace", "milestones"):
