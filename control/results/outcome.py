@@ -91,7 +91,10 @@ class Outcome:
         return self._dual("switching_function", control, times)
 
     def multiplier(self, constraint: object, times: ArrayLike) -> Array:
-        """The multiplier, per unit of time and by direct adjoining, of an `Always` or its name."""
+        """The multiplier, per unit of time and by direct adjoining, of an `Always` or its name.
+
+        That of an `AtEnd` is in `jumps`.
+        """
         return self._dual("multiplier", constraint, times)
 
     def hamiltonian(self, times: ArrayLike) -> Array:
@@ -110,6 +113,13 @@ class Outcome:
     def _dual(self, kind: str, member: object, times: ArrayLike) -> Array:
         columns = dual_columns(self._trajectory.declaration)
         name = str(getattr(member, "name", self._named(member)))
+        if kind == "multiplier" and any(c.name == name for c in self._trajectory.declaration.end_constraints):
+            raise InputError(
+                f"{name!r} is an AtEnd, so its multiplier is one number, not a function of time. "
+                "It is in `jumps`: "
+                f"sum(j.size for j in solution.jumps if j.constraint == {name!r}). "
+                "`sensitivities` has the price of each parameter in it."
+            )
         if (kind, name) not in columns:
             known = [other for other_kind, other in columns if other_kind == kind]
             raise InputError(f"{name!r} has no {kind.replace('_', ' ')}. {suggestion(name, known)}")

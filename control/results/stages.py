@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
@@ -10,18 +10,59 @@ import numpy as np
 
 from ..arrays import Array
 from ..checking.contacts import find_contacts
+from ..checking.piecewise import Piecewise
 from ..checking.policy import Law, Policy, Stage
 from ..checking.replay import replay
 from ..checking.verdict import TOLERANCE, Verdict, judge
 from ..errors import InputError, suggestion
 from ..modelling import trees
-from ..modelling.expressions import is_operand
+from ..modelling.expressions import from_tree, is_operand
 from ..modelling.model import compile_problem
 from ..modelling.problem import Problem
 from ..modelling.rules import value_at
 from ..modelling.switches import find_switches
 from ..modelling.system import System
+from .outcome import Outcome
 from .trajectory import expression_tree
+
+# A control that moves by this share of its size from one piece to the next has jumped.
+_JUMP = 1e-7
+
+
+@dataclass(frozen=True)
+class _Curve:
+    """One control over one stage. At the stage's end it keeps its own value, not that of the next."""
+
+    pieces: Piecewise
+
+    def __call__(self, times: Array) -> Array:
+        return self.pieces(times)[..., 0]
+
+
+def stages_of(outcome: Outcome) -> list[tuple[float, dict[str, Any]]]:
+    """Its controls as functions of time, with a stage for each arc and after each jump within one."""
+    d, curves = outcome._trajectory.declaration, outcome._trajectory.curves
+    edges, series = curves.edges, curves.series[..., len(d.states) :]
+    controls, pieces = Piecewise(edges, series), np.arange(len(series))
+    starts, ends = controls(edges[:-1], pieces), controls(edges[1:], pieces)
+    jumped = (np.abs(starts[1:] - ends[:-1]) > _JUMP * np.abs(series[:, 0]).max(axis=0)).any(axis=1)
+    switched = np.abs(edges[:, None] - outcome.switching_times).argmin(axis=0)
+    cuts = sorted({0, len(series), *switched.tolist(), *(np.flatnonzero(jumped) + 1).tolist()})
+
+    def law(first: int, last: int, column: int) -> Any:
+        part = series[first:last, :, column, None]
+        constant = not (part[:, 1:].any() or np.ptp(part[:, 0]))
+        return float(part[0, 0, 0]) if constant else _Curve(Piecewise(edges[first : last + 1], part))
+
+    names = [control.name for control in d.controls]
+    stages = [
+        (float(edges[first]), {name: law(first, last, k) for k, name in enumerate(names)})
+        for first, last in pairwise(cuts)
+    ]
+    if math.isfinite(outcome.horizon):
+        rest = map(from_tree, outcome._trajectory.after)
+        stages.append((outcome.horizon, dict(zip(names, rest, strict=True))))
+    return stages
 
 
 def judge_stages(
@@ -62,8 +103,13 @@ def read_policy(system: System, stages: Any, variables: Mapping[str, float], hor
         raise InputError(f"The stages of a policy must start at 0 and go on in order; got {starts}.")
     lasting = [pair for pair, stop in zip(pairs, [*starts[1:], end], strict=True) if pair[0] < min(stop, end)]
     values = np.array([variables[name] for name in names], dtype=float)
-    policy = Policy([Stage(start, _laws(system, law)) for start, law in lasting], end, values)
+    policy = Policy([_stage(start, _laws(system, law)) for start, law in lasting], end, values)
     return _with_plain_laws(system, policy, dict(variables))
+
+
+def _stage(start: float, laws: tuple[Law, ...]) -> Stage:
+    breaks = {edge for law in laws if isinstance(law, _Curve) for edge in law.pieces.edges.tolist()}
+    return Stage(start, laws, tuple(sorted(breaks)))
 
 
 def _with_plain_laws(system: System, policy: Policy, variables: dict[str, float]) -> Policy:
@@ -113,6 +159,8 @@ def _laws(system: System, given: Any) -> tuple[Law, ...]:
 
 
 def _law(system: System, name: str, given: Any) -> Law:
+    if isinstance(given, _Curve):
+        return given
     if callable(given) and not is_operand(given):
         return _on_arrays(given)
     if not is_operand(given):

@@ -10,10 +10,11 @@ import numpy as np
 from ..backends.registry import resolve
 from ..checking.verdict import TOLERANCE, Verdict
 from ..errors import EpiarcError, InputError
-from ..modelling.problem import Problem
+from ..modelling.problem import Problem, declaration_of
 from ..results.assemble import outcome_fields
 from ..results.check import Check
-from ..results.stages import judge_stages
+from ..results.solution import Solution
+from ..results.stages import judge_stages, stages_of
 from .optimizer import Optimizer, TimeIsUp
 from .refining.seed import Candidate
 from .search import Search
@@ -37,9 +38,18 @@ def check_policy(
     or an expression that may feed back on the states; for several controls, a dict of those by name. Give
     `variables` and `horizon` if the problem leaves them free. `tolerance` is the relative breach that counts
     as none: widen it for times that were rounded.
+
+    `stages` may also be a `Solution`, of this problem or another with the same controls. They are replayed as
+    functions of time, with no feedback, and its variables and free horizon hold unless others are given.
     """
     if not 0 < tolerance < 1:
         raise InputError(f"tolerance must lie between 0 and 1; got {tolerance!r}.")
+    if isinstance(stages, Solution):
+        d = declaration_of(problem)
+        chosen = {v.name: stages.variables[v.name] for v in d.variables if v.name in stages.variables}
+        variables = {**chosen, **(variables or {})}
+        horizon = stages.horizon if horizon is None and d.horizon.free else horizon
+        stages = stages_of(stages)
     verdict = judge_stages(problem, stages, variables, horizon, tolerance)
     if verdict.feasible and not verdict.report.holds and any(p.levels for p in verdict.run.system.periods):
         verdict = _searched(verdict)
