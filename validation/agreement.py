@@ -28,6 +28,8 @@ ACCURACY = {
     "casadi": Accuracy(1e-8, 1e-4, 1e-6),
     "gekko": Accuracy(1e-6, 1e-2, 1e-5),
 }
+# With a wider error estimate, as a share of the cost, almost any two answers would agree.
+_WIDEST_ESTIMATE = 0.01
 
 
 def promised(solution: Solution) -> Accuracy:
@@ -78,8 +80,17 @@ def differences(
     cost = loosest.cost if cost is None else cost
     times = loosest.times if times is None else times
     rough = [one for one in (solution, reference) if one.status != "optimal"]
-    allowed = cost * abs(reference.cost) + 1e-12 + sum(one.error_estimate for one in rough)
+    vague = [one for one in rough if not one.error_estimate <= _WIDEST_ESTIMATE * abs(one.cost)]
+    allowed = (
+        cost * abs(reference.cost) + 1e-12 + sum(one.error_estimate for one in rough if one not in vague)
+    )
     found = list(moved("cost", solution.cost, reference.cost, allowed))
+    if found:
+        found += [
+            f"error estimate: {one.error_estimate:.3g} for the cost {one.cost:.10g} is over "
+            f"{_WIDEST_ESTIMATE:.0%} of it, too wide to show that the costs agree"
+            for one in vague
+        ]
     if rough:
         # A mesh has no exact arcs to compare.
         return found

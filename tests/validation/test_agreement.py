@@ -85,6 +85,14 @@ def test_an_approximate_reference_allows_its_error_estimate(reference):
     assert "cost" in failure(reference, replace(rough, error_estimate=0.005))
 
 
+@pytest.mark.parametrize("estimate", [0.43, float("inf")])
+def test_an_estimate_over_a_hundredth_of_the_cost_excuses_nothing(reference, estimate):
+    rough = replace(reference, status="approximate", cost=42.5, error_estimate=estimate)
+    assert "over 1% of it, too wide" in failure(reference, rough)
+    assert_agrees(reference, replace(rough, error_estimate=0.42))
+    assert_agrees(rough, rough)
+
+
 def test_bad_arguments(reference, tmp_path):
     for arguments, options in [
         ((Extended(), reference), {}),
