@@ -12,6 +12,7 @@ from epiarc.backends.registry import resolve
 from epiarc.errors import EpiarcError, InfeasibleError, InputError, SolverError
 from epiarc.modelling.problem import Problem, declaration_of
 from epiarc.results.solution import Solution
+from epiarc.solving.solve import DEFAULT_TIME_LIMIT, solve
 
 from .agreement import differences
 from .analytic.setting import NoAnalyticSolutionError
@@ -103,11 +104,15 @@ class Comparison:
 
 
 def compare(
-    problem: Problem, backends: Sequence[str | Backend] = ("analytic", "casadi", "gekko")
+    problem: Problem,
+    backends: Sequence[str | Backend] = ("analytic", "casadi", "gekko"),
+    *,
+    time_limit: float = DEFAULT_TIME_LIMIT,
 ) -> Comparison:
     """Solve a problem with each solver, none of which sees another's answer.
 
     The analytic solver is left out if it declines. If no solver answers, their error is raised.
+    `time_limit` is as for `solve`, and each numerical solver gets the whole of it.
     """
     declaration_of(problem)
     if not isinstance(backends, list | tuple):
@@ -119,7 +124,7 @@ def compare(
     errors: dict[str, EpiarcError] = {}
     for name, backend in zip(names, backends, strict=True):
         try:
-            solutions[name] = solve_with(problem, backend)
+            solutions[name] = solve_with(problem, backend, time_limit)
         except NoAnalyticSolutionError as reason:
             declined[name] = str(reason).removesuffix(" Use a numerical backend.")
         except (SolverError, InfeasibleError) as error:
@@ -134,13 +139,11 @@ def compare(
     return Comparison(solutions, {name: str(error) for name, error in errors.items()}, declined, found)
 
 
-def solve_with(problem: Problem, solver: str | Backend) -> Solution:
+def solve_with(problem: Problem, solver: str | Backend, time_limit: float = DEFAULT_TIME_LIMIT) -> Solution:
     """As `solve`, but "analytic" is a solver too."""
     if solver == "analytic":
         return solve_analytic(problem)
-    from epiarc import solve
-
-    return solve(problem, solver)
+    return solve(problem, solver, time_limit=time_limit)
 
 
 def _results(solution: Solution) -> dict[str, float]:

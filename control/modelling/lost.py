@@ -76,14 +76,15 @@ def refuse_lost(cls: type) -> None:
         for made in vars(base).get(_KEY, ()):
             if made.name is None and made.member() is None:
                 raise ModelError(
-                    f"{base.__name__}, line {made.line}: this {made.kind} has no name, so it would be left out. "
-                    f"Give it a name, as `{'horizon' if made.kind == 'Free' else 'name'} = {made.kind}(...)`."
+                    f"{base.__name__}, line {made.line}: this {made.kind} has no name, so it would be "
+                    "left out. Give it a name, as "
+                    f"`{'horizon' if made.kind == 'Free' else 'name'} = {made.kind}(...)`."
                 )
             # Setting the name to None, or deleting it, drops its members on purpose.
             if (old := made.replaces) and old.member() is None and vars(base).get(made.name) is not None:
                 raise ModelError(
-                    f"{base.__name__}, line {old.line}: the {old.kind} `{made.name}` would be left out, as line "
-                    f"{made.line} uses its name again. Give each a name of its own, or put them in a list."
+                    f"{base.__name__}, line {old.line}: the {old.kind} `{made.name}` would be left out, "
+                    f"as line {made.line} uses its name again. Give each a name of its own, or use a list."
                 )
     if _KEY in vars(cls):
         delattr(cls, _KEY)

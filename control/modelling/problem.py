@@ -13,7 +13,7 @@ from ..errors import InputError, ModelError, suggestion
 from . import printing, rules, trees
 from .arc import Arc
 from .collection import collect, flatten, horizon_spec
-from .declaration import Declaration
+from .declaration import Declaration, ParameterSpec
 from .expressions import Expression, from_tree, is_operand, is_symbol, operand, to_tree
 from .lost import refuse_lost
 from .members import Free, Parameter, State
@@ -124,6 +124,12 @@ def from_declaration(declaration: Declaration, cls: type[Problem] = Problem) -> 
     return problem
 
 
+def check_parameter(parameter: ParameterSpec, value: float) -> None:
+    """Raise `InputError` for a value out of range, with the description, which often gives the unit."""
+    meaning = f" ({parameter.name}: {parameter.description})" if parameter.description else ""
+    rules.check_range(parameter.name, value, parameter.lower, parameter.upper, meaning)
+
+
 def member_names(problem: Problem) -> dict[int, str]:
     """The name of each member of its class, by `id`. Flows and constraints do not know their own."""
     classes = type(problem).__mro__
@@ -164,6 +170,8 @@ def _overridden(d: Declaration, overrides: Mapping[str, Any]) -> Declaration:
     for name, value in overrides.items():
         if name in parameters:
             parameters[name] = replace(parameters[name], value=given(name, value))
+            if not isinstance(value, Expression):
+                check_parameter(parameters[name], float(value))
         elif name in states:
             states[name] = replace(states[name], initial=given(name, value))
             if isinstance(value, float) and not math.isfinite(value):

@@ -7,7 +7,8 @@ from numbers import Real
 from typing import Any
 
 from ..errors import InputError, suggestion
-from ..modelling.problem import Problem, declaration_of
+from ..modelling.expressions import Expression
+from ..modelling.problem import Problem, check_parameter, declaration_of
 from ..modelling.rules import check_range
 
 MOST_POINTS = 100_000
@@ -25,14 +26,21 @@ def checked_axes(problem: Problem, vary: Any) -> Axes:
     d = declaration_of(problem)
     ranges = {"horizon": (0.0, math.inf)}
     ranges |= {x.name: (0.0 if x.compartment else -math.inf, math.inf) for x in d.states}
-    ranges |= {p.name: (p.lower, p.upper) for p in d.parameters}
+    parameters = {p.name: p for p in d.parameters}
     axes = {}
-    for name, given in vary.items():
-        if name not in ranges:
-            raise InputError(f"{d.name} has no parameter {name!r}. {suggestion(str(name), ranges)}")
+    for key, given in vary.items():
+        name = key.name or repr(key) if isinstance(key, Expression) else key
+        if name in axes:
+            raise InputError(f"vary names {name} twice.")
+        if name not in ranges and name not in parameters:
+            hint = suggestion(str(name), [*ranges, *parameters])
+            raise InputError(f"{d.name} has no parameter {name!r}. {hint}")
         axes[name] = _numbers(name, given)
         for value in axes[name]:
-            check_range(name, value, *ranges[name])
+            if name in parameters:
+                check_parameter(parameters[name], value)
+            else:
+                check_range(name, value, *ranges[name])
     count = math.prod(map(len, axes.values()))
     if count > MOST_POINTS:
         raise InputError(f"A sweep may have at most {MOST_POINTS:,} points; this one has {count:,}.")

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterable, Mapping
 from contextlib import closing
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +11,13 @@ from ..backends.protocol import Backend
 from ..backends.registry import resolve
 from ..batches.journal import Journal
 from ..batches.run import run_batch
+from ..errors import InputError
 from ..files import PathLike
 from ..modelling import serial
 from ..modelling.model import compile_problem
 from ..modelling.problem import Problem, declaration_of
 from ..modelling.system import System
+from ..solving.solve import DEFAULT_TIME_LIMIT
 from ..tables import write_csv
 from . import grid
 from .result import Sweep
@@ -24,9 +27,10 @@ from .worker import Solver, Worker, failure
 
 def sweep(
     problem: Problem,
-    vary: Mapping[str, Iterable[float]],
+    vary: Mapping[Any, Iterable[float]],
     backend: Solver = "casadi",
     *,
+    time_limit: float = DEFAULT_TIME_LIMIT,
     workers: int | None = None,
     client: Any = None,
     out: PathLike | None = None,
@@ -34,16 +38,20 @@ def sweep(
 ) -> Sweep:
     """Solve a problem for every combination of the values in `vary`, each from a neighbour's solution.
 
-    `backend` is as for `solve`, or a function from a problem to its solution. `workers` is the number of
+    The keys of `vary` are names or members. `backend` is as for `solve`, or a function from a problem to its
+    solution. `time_limit` is in seconds for each point; a function keeps its own. `workers` is the number of
     processes, by default one a core; `client` is a Dask client or scheduler address to use instead. The
     folder `out` gets a table and a plot, and a record from which the same call resumes if it was
     interrupted. `progress` shows a bar, on a terminal.
     """
     axes = grid.checked_axes(problem, vary)
     # What is wrong at every point is an error, not a row.
+    if isinstance(time_limit, bool) or not isinstance(time_limit, Real) or not time_limit > 0:
+        raise InputError(f"time_limit must be a positive number of seconds; got {time_limit!r}.")
     System(compile_problem(problem))
     solver = _solver_name(backend)
     folder = None if out is None else Path(out)
+    # The time limit is left out, so that a slow sweep can be resumed with another.
     identity = {
         "problem": serial.encode(declaration_of(problem)),
         "vary": list(axes.items()),
@@ -56,7 +64,7 @@ def sweep(
     )
     points = grid.points(axes)
     records = run_batch(
-        Worker(problem, backend),
+        Worker(problem, backend, time_limit),
         {str(index): (points[index], place) for index, place in grid.route(axes)},
         workers=workers,
         client=client,

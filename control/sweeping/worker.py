@@ -28,8 +28,8 @@ _REMEMBERED, _NEIGHBOURS = 200, 12
 class Worker:
     """Turns a task into a record: a solution's summary, or a status and a reason."""
 
-    def __init__(self, problem: Problem, solver: Solver):
-        self._problem, self._solver = problem, solver
+    def __init__(self, problem: Problem, solver: Solver, time_limit: float):
+        self._problem, self._solver, self._time_limit = problem, solver, time_limit
         self._solved: deque[tuple[Place, Solution]] = deque(maxlen=_REMEMBERED)
 
     def __call__(self, task: Task) -> Record:
@@ -58,7 +58,7 @@ class Worker:
         near = sorted(self._solved, key=lambda known: math.dist(known[0], place))[:_NEIGHBOURS]
         offsets = np.array([where for where, _ in near]).reshape(-1, len(place)) - place
         guess = predicted([solution for _, solution in near], offsets) if near else None
-        return solve(problem, self._solver, guess=guess)
+        return solve(problem, self._solver, guess=guess, time_limit=self._time_limit)
 
 
 def failure(reason: str) -> Record:

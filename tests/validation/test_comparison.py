@@ -81,3 +81,14 @@ def test_with_no_answer_the_error_is_raised():
 def test_bad_lists_of_backends(backends):
     with pytest.raises(InputError):
         compare(Reduced(), backends)
+
+
+def test_the_time_limit_reaches_each_numerical_solver(monkeypatch):
+    limits = []
+
+    def solve(problem, _, time_limit):
+        limits.append(time_limit)
+        return solve_analytic(problem)
+
+    monkeypatch.setattr("epiarc.validation.comparison.solve", solve)
+    assert compare(Reduced(), time_limit=7).agree and limits == [7, 7]

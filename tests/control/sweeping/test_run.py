@@ -153,3 +153,19 @@ def test_a_damaged_record_is_solved_again(tmp_path):
     solved.clear()
     assert_exact(sweep(Reduced(), vary, solver, workers=1, out=tmp_path))
     assert solved == vary["eta"][:-1]
+
+
+def test_the_time_limit_reaches_each_solve_and_may_change_on_resuming(monkeypatch, tmp_path):
+    limits = []
+
+    def solve(problem, *_, time_limit, **__):
+        limits.append(time_limit)
+        return solve_analytic(problem)
+
+    monkeypatch.setattr("epiarc.sweeping.worker.solve", solve)
+    monkeypatch.setattr("epiarc.drawing.style.save_figure", lambda *_: None)
+    first = sweep(Reduced(), {Reduced.i_max: [0.1]}, time_limit=7, workers=1, out=tmp_path)
+    assert sweep(Reduced(), {"i_max": [0.1]}, workers=1, out=tmp_path).rows == first.rows
+    assert limits == [7] and first.points == [{"i_max": 0.1}]
+    with pytest.raises(InputError, match="time_limit must be a positive"):
+        sweep(Reduced(), {"i_max": [0.1]}, time_limit=0)
