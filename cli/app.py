@@ -35,6 +35,11 @@ COMMANDS = {
     "serve": "serve",
     "reproduce": "reproduce",
 }
+# What `advise` takes for everyone, the other commands take per person, as a parameter.
+_PER_PERSON = {
+    "--cap": "for a cap of 200 people among 8,000, --set i_max=200/8000",
+    "--capacity": "for 1,000 tests a day among 8,000 people, --set theta_max=1000/8000",
+}
 FAILED, BAD_INPUT, INFEASIBLE, INTERRUPTED = 1, 2, 3, 130
 
 
@@ -69,13 +74,24 @@ def run(arguments: Sequence[str]) -> int:
             status = app(arguments, prog_name="epiarc", standalone_mode=False) or 0
     except typer.TyperException as error:
         command = f"{arguments[0]} " if arguments[0] in COMMANDS else ""
-        message = f"{error.format_message()} See `epiarc {command}--help`."
+        message = f"{error.format_message()}{_instead(arguments[0], error)} See `epiarc {command}--help`."
         return _fail(InputError(message), "--json" in arguments)
     except EpiarcError as error:
         return _fail(error, "--json" in arguments)
     if status == INTERRUPTED:
         _report({"error": "Interrupted", "message": "Interrupted."}, "--json" in arguments)
     return int(status)
+
+
+def _instead(command: str, error: Exception) -> str:
+    """What to type in the place of an option that only `advise` has."""
+    example = _PER_PERSON.get(getattr(error, "option_name", ""))
+    if not example or command not in ("solve", "compare", "sweep", "simulate"):
+        return ""
+    return (
+        f"\nOnly `epiarc advise` takes it. Here, set the parameter per person: {example}. "
+        "`epiarc list PROBLEM` names the parameters."
+    )
 
 
 def _app(names: Sequence[str]) -> typer.Typer:

@@ -7,7 +7,7 @@ import typer
 
 from . import cadence, options, output
 from .across import Across, Objective, taken_across
-from .loading import load
+from .loading import load, remedies_explained
 
 if TYPE_CHECKING:
     from epiarc.validation import Comparison
@@ -39,7 +39,7 @@ def command(
 
     from .units import amount, counted_cost
 
-    with output.aside():
+    with output.aside(), remedies_explained(setup):
         comparison = compare(setup.problem, chosen) if chosen else compare(setup.problem)
     saved = _save(comparison, out) if out else []
     if as_json:

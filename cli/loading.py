@@ -1,25 +1,30 @@
 """From a command's PROBLEM, `--set` and `--population` to a problem."""
 
+import math
 import os
 import sys
 import traceback
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from hashlib import sha256
 from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
-from epiarc.errors import EpiarcError, InputError, ModelError, suggestion
+from epiarc.errors import EpiarcError, InfeasibleError, InputError, ModelError, suggestion
 from epiarc.interrupts import pass_on_interrupt
-from epiarc.modelling.problem import Problem
+from epiarc.modelling.problem import Problem, check_parameter, declaration_of
 
 from .cadence import Cadence
 from .output import aside
+from .units import remedy_in_words, unit_in_all
 from .values import parse_assignments, parse_value
 
 if TYPE_CHECKING:
     from .scenario import Scenario
+
+_EXAMPLE_POPULATION = 20_000
 
 
 @dataclass(frozen=True)
@@ -70,9 +75,39 @@ def setup_of(
     names = scenario.problem.parameters
     given = parse_assignments(settings, "--set")
     overrides = {name: parse_value(text, f"--set {name}", names) for name, text in given.items()}
+    _refuse_counts(scenario.problem, overrides, population or scenario.population)
     problem = (cadence or Cadence()).over(scenario.cadence).on(scenario.problem.replace(**overrides))
     across = {name: values for name, values in scenario.across.items() if name not in given}
     return Setup(problem, population or scenario.population, across)
+
+
+def _refuse_counts(problem: Problem, overrides: Mapping[str, Any], population: int | None) -> None:
+    """A value per person that is too high was probably meant for everyone."""
+    for p in declaration_of(problem).parameters:
+        value = overrides.get(p.name)
+        if isinstance(value, float) and 1 < value < math.inf and value > p.upper and (unit := unit_in_all(p)):
+            try:
+                check_parameter(p, value)
+            except InputError as error:
+                people = population or _EXAMPLE_POPULATION
+                raise InputError(
+                    f"{error} For {value:,.10g} {unit} among {people:,}, divide by the population: "
+                    f"--set {p.name}={value:.10g}/{people}"
+                ) from None
+
+
+@contextmanager
+def remedies_explained(setup: Setup) -> Iterator[None]:
+    """Add to an `InfeasibleError` what each remedy means, in people or tests a day where that is known."""
+    try:
+        yield
+    except InfeasibleError as error:
+        specs = {p.name: p for p in declaration_of(setup.problem).parameters}
+        lines = (
+            remedy_in_words(specs[n], v, setup.population) for n, v in error.remedies.items() if n in specs
+        )
+        error.args = ("\n  ".join([str(error), *filter(None, lines)]),)
+        raise
 
 
 def names_code(source: str) -> bool:

@@ -24,6 +24,10 @@ _MOST_ROWS, _MOST_LINES = 30, 60
 _OTHER_SENSITIVITIES, _FEW_TOUCHES = 3, 3
 # A slope says little of a step that would change the cost by more than this share, so a smaller one is shown.
 _STEP, _SMALL_STEP, _MOST_EFFECT = 0.1, 0.01, 0.5
+_SLOPES = (
+    "These are estimates from the slopes at the present values. A change this large may have another "
+    "effect, or leave no plan that keeps the limits: try it with --set."
+)
 
 
 def print_schedule(
@@ -36,7 +40,7 @@ def print_schedule(
     d = declaration_of(solution.problem)
     say(d.name + (f": {d.description.splitlines()[0]}" if d.description else ""))
     for control in d.controls:
-        say(f"\n{control.name}" + (f", {control.description}:" if control.description else ":"))
+        say(f"\n{_heading(control)}:")
         if control.periodic:
             _print_calendar(calendar(solution, control, population))
         else:
@@ -52,9 +56,10 @@ def print_schedule(
         say(line)
     # Away from an optimum the multipliers, and so the sensitivities, may even have the wrong sign.
     if solution.status == "optimal" and (effects := list(_sensitivities(solution, d, population))):
-        say("\nWhat the cost depends on (to first order):")
+        say("\nWhat the cost depends on:")
         for effect in effects:
             say(f"  {effect}")
+        say(_SLOPES)
     verdict = "The conditions of optimality hold" if solution.status == "optimal" else "Not confirmed optimal"
     if any(control.levels for control in d.controls):
         gap = f"A plan with these levels might be better by at most {figure(solution.error_estimate, 3)}"
@@ -66,6 +71,13 @@ def print_schedule(
     say(f"\nStatus: {solution.status}. {verdict}.")
     say(f"Worst relative breach of a constraint in the replay: {solution.violation:.1g}.")
     say(f"Solved by {solution.solver} in {solution.seconds:.2f} s.")
+
+
+def _heading(control: ChoiceSpec) -> str:
+    if not (text := control.description):
+        return control.name
+    # A first word such as "mRNA" keeps its case.
+    return f"{text[0].upper() + text[1:] if text.partition(' ')[0].islower() else text} ({control.name})"
 
 
 def _clock(d: Declaration) -> str:
@@ -88,16 +100,16 @@ def _print_calendar(stretches: list[dict[str, Any]]) -> None:
 
 def _extra(d: Declaration, free: Mapping[str, Any], population: int | None) -> str:
     """What it costs to keep to the periods."""
-    noun, optimum = counted_cost(d), "the free optimum, which may change at any instant"
+    noun, optimum = counted_cost(d), "the best policy that may change at any instant"
     if free["extra"] <= 1e-6 * abs(free["cost"]):
         return f"That is as good as {optimum}."
     share = f" ({free['share']:.1%})" if free["share"] else ""
     if noun and population:
         more = f"{free['extra'] * population:,.0f} more {noun}{share}"
-        return f"That is {more} than {optimum}, and takes {free['cost'] * population:,.0f}."
+        return f"That is {more} than {optimum}, which takes {free['cost'] * population:,.0f}."
     more = f"{figure(free['extra'])} more {noun} per person" if noun else f"{figure(free['extra'])} worse"
     verb = "takes" if noun else "reaches"
-    return f"That is {more}{share} than {optimum}, and {verb} {figure(free['cost'], 7)}."
+    return f"That is {more}{share} than {optimum}, which {verb} {figure(free['cost'], 7)}."
 
 
 def _print_control(solution: Solution, control: ChoiceSpec, population: int | None) -> None:
@@ -205,7 +217,10 @@ def _sensitivities(solution: Solution, d: Declaration, population: int | None) -
         if isinstance(p.value, float):
             slope = solution.sensitivities.get(p.name, 0.0) * p.value
             step = _SMALL_STEP if abs(slope) * _STEP > _MOST_EFFECT * abs(solution.cost) else _STEP
-            step = step if p.lower <= (1 + step) * p.value <= p.upper else -step
+            if not p.lower <= (1 + step) * p.value <= p.upper:
+                # Near its bound a value acts by what is left: from 0.998 to 0.988 is six times the errors.
+                room = min(p.upper - p.value, p.value - p.lower) / abs(p.value)
+                step = -(_STEP * room if 0 < room < step == _SMALL_STEP else step)
             if abs(slope) * _STEP > 1e-5 * abs(solution.cost) > 0:
                 shifts.append((p, p.value * (1 + step), step, slope))
     shifts.sort(key=lambda shift: -abs(shift[-1]))
@@ -221,5 +236,7 @@ def _sensitivities(solution: Solution, d: Declaration, population: int | None) -
         else:
             everyone, goal = "", d.objective.name if d.objective else "the cost"
             effect = f"{'raises' if change > 0 else 'lowers'} {goal} by about {figure(abs(change), 3)}"
-        shift = f"{abs(step):.0%} {'higher' if step > 0 else 'lower'}"
-        yield f"{subject} {shift}, at {figure(value)}, {effect}{everyone}."
+            effect += " per person" * is_priced(d)
+        shift = f"{100 * abs(step):.2g}% {'higher' if step > 0 else 'lower'}"
+        digits = 4 if abs(step) >= _SMALL_STEP else 7
+        yield f"{subject} {shift}, at {figure(value, digits)}, {effect}{everyone}."

@@ -11,7 +11,7 @@ from epiarc.modelling import trees
 from epiarc.modelling.problem import Problem, declaration_of
 
 from . import cadence, options, output
-from .loading import load, load_object, names_code
+from .loading import load, load_object, names_code, remedies_explained
 from .units import amount, counted, figure
 from .values import parse_assignments, parse_number, parse_value, parse_vary
 
@@ -20,6 +20,11 @@ if TYPE_CHECKING:
 
 _MOST_VALUES = 1000
 _METHODS = {"gillespie": "Gillespie's exact algorithm", "langevin": "the Langevin approximation"}
+_CONSTANT = (
+    "That rate is worked out for an epidemic with no chance in it, from the stated start and parameters. "
+    "It has no safety margin, so random epidemics may pass the limits under it: --policy constant shows how "
+    "often."
+)
 
 
 def _option(metavar: str, text: str) -> Any:
@@ -111,7 +116,7 @@ def command(
 
     from epiarc.simulation import simulate
 
-    with output.aside():
+    with output.aside(), remedies_explained(setup):
         ensemble = simulate(setup.problem, **arguments)
         summary = ensemble.summary(period)
         saved = ensemble.save(out) if out else []
@@ -177,7 +182,7 @@ def _print(ensemble: "Ensemble", costs: dict[str, Any] | None) -> None:
     for label, text in lines.items():
         output.say(f"  {label:<10} {text}")
     if costs and (costs["serology"] or costs["constant"]):
-        output.say(f"\nCost per person over {costs['period']:,} days:")
+        output.say(f"\nTotals over {costs['period']:,} days, {_unit(ensemble.problem)}:")
         parts = {"molecular": "molecular tests", "serology": "serology tests"} if costs["serology"] else {}
         labels = parts | {
             "total": "this policy",
@@ -187,7 +192,16 @@ def _print(ensemble: "Ensemble", costs: dict[str, Any] | None) -> None:
             if costs[key] is not None:
                 output.say(f"  {label:<36}{figure(costs[key]):>8}")
         if costs["saving"] is not None:
-            output.say(f"  {'saving':<36}{costs['saving']:>8.0%}")
+            share = f"{abs(costs['saving']):.0%}"
+            than = f"{share} {'less' if costs['saving'] > 0 else 'more'} than"
+            output.say(f"This policy uses {'as much as' if share == '0%' else than} that constant rate.")
+            output.say(_CONSTANT)
+
+
+def _unit(problem: Problem) -> str:
+    """What `Costs` are in: they sum the control, whatever the objective is."""
+    control = declaration_of(problem).controls[0]
+    return f"in {noun} per person" if (noun := counted(control)) else f"as the integral of {control.name}"
 
 
 def _curve(
@@ -232,14 +246,14 @@ def _curve(
     if as_json:
         output.print_json({"rows": rows})
     else:
-        _print_curve(name, flat)
+        _print_curve(problem, name, flat)
         output.say_saved(saved)
     for value, row in zip(values, rows, strict=True):
         for warning in row.get("warnings", [row.get("reason")]):
             output.warn(f"{name} = {value:.6g}: {warning}")
 
 
-def _print_curve(name: str, rows: list[dict[str, Any]]) -> None:
+def _print_curve(problem: Problem, name: str, rows: list[dict[str, Any]]) -> None:
     periods = {row["period"] for row in rows if "period" in row}
     columns = ["molecular", "serology", "total", "constant", "saving"] if periods else ["cost"]
     columns += ["held", "peak_median", "peak_p95"]
@@ -250,6 +264,9 @@ def _print_curve(name: str, rows: list[dict[str, Any]]) -> None:
     cells = [[f"{row[name]:.6g}", *(cell(key, row.get(key)) for key in columns)] for row in rows]
     output.print_table([name, *columns], cells, align=">" * (1 + len(columns)))
     if periods:
+        lengths = " or ".join(f"{days:,}" for days in sorted(periods))
+        output.say(f"\nCosts are totals over {lengths} days, {_unit(problem)}.")
+    if any(row.get("saving") is not None for row in rows):
         output.say(
-            f"\nCosts are per person, over {' or '.join(f'{days:,}' for days in sorted(periods))} days."
+            f"The saving is against the cheapest constant rate; below zero, the policy uses more. {_CONSTANT}"
         )

@@ -14,7 +14,7 @@ from . import cadence, options, output
 from .across import Across, Objective, taken_across
 from .calendar import calendar
 from .listing import parameter_values
-from .loading import load
+from .loading import load, remedies_explained
 from .units import counted, implausible_capacities
 
 if TYPE_CHECKING:
@@ -65,7 +65,7 @@ def command(
 
     loaded = load(problem, settings, population, cadence.Cadence(every, levels, max_change))
     setup = taken_across(loaded, across, objective)
-    with output.aside():
+    with output.aside(), remedies_explained(setup):
         solution = _solve(setup.problem, options.backend_name(backend), time_limit, verbose)
         free = _against_free(solution, options.backend_name(backend), time_limit)
     constant = _against_constant(solution, days)

@@ -9,7 +9,7 @@ from epiarc.modelling.problem import declaration_of
 from . import cadence, options, output
 from .across import Across, Objective, taken_across
 from .loading import load
-from .units import counted_cost
+from .units import cost_unit
 from .values import parse_vary
 
 if TYPE_CHECKING:
@@ -54,14 +54,16 @@ def command(
     if as_json:
         output.print_json({"rows": result.rows})
     else:
-        _print(result, setup.population if counted_cost(declaration_of(setup.problem)) else None)
+        _print(result, setup.population)
         output.say_saved([out / "sweep.csv", out / "sweep.png"] if out else [])
     if failed:
         output.warn(f"{len(failed)} of {len(result.rows)} points failed; their rows give the reason.")
 
 
 def _print(result: "Sweep", population: int | None) -> None:
-    rows = []
+    d = declaration_of(result.problem)
+    unit = cost_unit(d)
+    population, rows = population if unit else None, []
     for point, row in zip(result.points, result.rows[:_MOST_ROWS], strict=False):
         costs = (
             ["", ""]
@@ -84,3 +86,5 @@ def _print(result: "Sweep", population: int | None) -> None:
         output.say(f"  and {len(result.rows) - _MOST_ROWS:,} more, which --json and --out give.")
     counts = Counter(row["status"] for row in result.rows)
     output.say("\n" + ", ".join(f"{count:,} {status}" for status, count in counts.most_common()) + ".")
+    if d.objective:
+        output.say(f"The cost is in {unit}." if unit else f"The cost is the objective, {d.objective.name}.")

@@ -1,10 +1,11 @@
 """What a problem's descriptions say about its units, so that rates can be put as numbers of tests."""
 
+import math
 import re
 from collections.abc import Iterator
 
 from epiarc.modelling import trees
-from epiarc.modelling.declaration import ChoiceSpec, Declaration
+from epiarc.modelling.declaration import ChoiceSpec, Declaration, ParameterSpec
 
 _MOST_PER_PERSON = 10
 
@@ -25,6 +26,33 @@ def is_priced(d: Declaration) -> bool:
     """Whether the cost is money per person: it has a parameter `price`, and a counted control."""
     used = trees.names(d.objective.expression) if d.objective else set()
     return "price" in used and any(counted(u) for u in d.controls if u.name in used)
+
+
+def cost_unit(d: Declaration) -> str:
+    """What the cost is in, such as "tests per person", if the problem says. Otherwise nothing."""
+    noun = counted_cost(d) or "money" * is_priced(d)
+    return noun and f"{noun} per person"
+
+
+def unit_in_all(parameter: ParameterSpec) -> str:
+    """What a parameter times the population counts, if it is described as a share of it or as per person."""
+    text = parameter.description.strip()
+    if text.endswith("share of the population"):
+        return "people"
+    found = re.fullmatch(r"(?:most )?(.+?),? per person( (?:per|a) day)?", text)
+    return found[1] + " a day" * bool(found[2]) if found else ""
+
+
+def remedy_in_words(parameter: ParameterSpec, value: float, population: int | None) -> str:
+    """A parameter's description with a value that would do, for everyone if it can be. Or nothing."""
+    if not (parameter.description and isinstance(parameter.value, float)):
+        return ""
+    rising, unit = value > parameter.value, unit_in_all(parameter)
+    need = f"{value:.6g}, not {parameter.value:.6g}"
+    if unit and population:
+        count = math.ceil(value * population - 1e-9) if rising else math.floor(value * population + 1e-9)
+        need = f"{count:,} {unit} for {population:,} people, not {figure(parameter.value * population)}"
+    return f"{parameter.name} ({parameter.description}): at {'least' if rising else 'most'} {need}."
 
 
 def implausible_capacities(d: Declaration) -> Iterator[str]:

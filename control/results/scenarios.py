@@ -7,7 +7,7 @@ import numpy as np
 
 from ..checking.piecewise import spread
 from ..modelling.expressions import from_tree
-from ..modelling.scenarios import describe, split, values_by_scenario
+from ..modelling.scenarios import NOMINAL, copy_name, describe, split, values_by_scenario
 from ..modelling.trees import show
 from .outcome import Outcome
 
@@ -67,17 +67,25 @@ def scenario_notes(outcome: Outcome, nominal_cost: float | None) -> list[str]:
     named = [f"{k} ({describe(values[k])}) at {' and '.join(c)}" for k, c in bound.items()]
     more = f"; and {len(named) - _MOST_NAMED} more" * (len(named) > _MOST_NAMED)
     total = f"{len(values)} scenario{'s' * (len(values) > 1)}"
-    verb = "binds" if len(bound) == 1 else "bind"
+    verb = "reaches a limit" if len(bound) == 1 else "reach a limit"
     stepped = any(control.levels for control in outcome._trajectory.declaration.controls)
     notes = [
         f"Of {total}, {len(bound)} {verb}: {'; '.join(named[:_MOST_NAMED])}{more}."
         if bound
-        else f"Of {total}, none binds{' exactly, since the levels leave some room' * stepped}."
+        else f"Of {total}, none reaches a limit{' exactly, since the levels leave some room' * stepped}."
     ]
+    given = {p.name: p.value for p in outcome._trajectory.declaration.parameters}
+    nominal = {
+        name: given[key]
+        for name in values[0]
+        for key in (copy_name(name, NOMINAL), copy_name(f"{name}(0)", NOMINAL))
+        if key in given
+    }
+    alone = f"{describe(nominal) if 0 < len(nominal) <= _MOST_NAMED else 'the declared values'} alone"
     if nominal_cost is None:
-        return [*notes, "No optimum for the nominal values is known, to compare with."]
+        return [*notes, f"No best plan for {alone} is known, to compare with."]
     goal, extra = outcome._trajectory.declaration.objective, outcome.cost - nominal_cost
     loss = -extra if goal and goal.maximize else extra
     share = f" ({abs(extra / nominal_cost):.1%})" if nominal_cost else ""
     effect = f"the safety costs {loss:.4g}{share}" if loss >= 0 else f"this is better by {-loss:.4g}{share}"
-    return [*notes, f"Against the plan for the nominal values alone, with {nominal_cost:.6g}, {effect}."]
+    return [*notes, f"Against the best plan for {alone}, with {nominal_cost:.6g}, {effect}."]

@@ -17,7 +17,8 @@ def problem_for(*sources):
 def test_solve(cli, tmp_path):
     arguments = ("solve", "campus", "--set", "horizon=60", "--across", "beta=0.27:0.33:3")
     done = cli(*arguments, "--out", tmp_path)
-    assert "1 binds: 2 (beta = 0.33) at cap" in done.out and "the safety costs" in done.out
+    assert "1 reaches a limit: 2 (beta = 0.33) at cap" in done.out and "the safety costs" in done.out
+    assert "the best plan for beta = 0.3 alone" in done.out
     assert "i_u[2]" in (tmp_path / "daily.csv").read_text()
     rows = cli("sweep", *arguments[1:], "--vary", "i_max=0.02,0.03", "--workers", 1, "--json").json["rows"]
     assert (
@@ -90,7 +91,7 @@ def test_bad_options_are_refused(cli, options, message):
 def test_a_calendar_that_holds_in_every_scenario(cli):
     options = ["--set", "horizon=56", "--across", "beta=0.27:0.31:3", "--every", "7", "--levels", "0,1/7,2/7"]
     text = cli("solve", "campus", *options).out
-    assert text.index("Total") < text.index("free optimum") < text.index("the levels leave some room")
+    assert text.index("Total") < text.index("at any instant") < text.index("the levels leave some room")
 
 
 def test_a_scenario_file_may_list_the_values(cli, tmp_path):

@@ -4,6 +4,9 @@ import csv
 
 import pytest
 
+from epiarc.baseline import cheapest_constant
+from epiarc.problems import Campus
+
 SMALL = ("--runs", 20, "--days", 60, "--workers", 1)
 
 
@@ -138,3 +141,10 @@ def test_screening_goes_from_a_simulation_through_a_fit_to_advice(cli, tmp_path)
     advice = cli("advise", counts, "--problem", fitted / "scenario.toml", "--json")
     assert found.json["values"]["beta"] == pytest.approx(0.36, rel=0.02)
     assert advice.json["estimate"]["beta"]["mean"] == pytest.approx(0.36, rel=0.05)
+
+
+def test_the_comparison_with_a_constant_rate_is_explained(cli):
+    rate = cheapest_constant(Campus(theta_b=0)).rate  # The yardstick has no serology.
+    text = cli("simulate", "campus", "--set", "theta_b=0", "--policy", 1.5 * rate, *SMALL).out
+    assert "in molecular tests per person:" in text and "50% more than that constant rate" in text
+    assert "no safety margin" in text

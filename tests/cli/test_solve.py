@@ -97,7 +97,7 @@ def test_the_saved_files_keep_the_last_pulse(cli, tmp_path, exact):
     [
         ("extended --set i_max=0.5", "Total: 0 molecular tests"),
         ("lowest-peak --population 1000", "Chosen: peak"),
-        ("tuberculosis --report", "u_2, share of"),
+        ("tuberculosis --report", "Share of treatment failures prevented (u_2):"),
         ("lockdown", "at its most"),
     ],
 )
@@ -110,3 +110,32 @@ def test_other_kinds_of_problem_are_put_in_words_and_saved(cli, tmp_path, argume
 def test_a_capacity_that_looks_like_a_count_gets_a_warning(cli):
     assert "theta_max=50/20000" in cli("solve", "extended", "--set", "theta_max=50", "--set", "i_max=0.4").err
     assert not cli("solve", "extended", "--set", "i_max=0.4").err
+
+
+SUPPLY = """
+from epiarc import *
+
+class Supply(Problem):
+    most = Parameter(1.0, "most tests per person per day", lower=0, upper=1)
+    purity, horizon = Parameter(0.998, lower=0, upper=1), 4
+    x, u = State(0), Control("tests per person per day", lower=0, upper=most)
+    motion = Derivative(x, u)
+    arrival = AtEnd(x >= 500 * (1 - purity))
+    effort = Minimize(integral(u**2))
+"""
+
+
+def test_limits_and_slopes_are_put_in_a_planners_terms(cli, tmp_path):
+    """It takes 1/4 a day, and the least effort is (500 (1 - purity))**2 / 4, with the slope -250."""
+    (path := tmp_path / "supply.py").write_text(SUPPLY)
+    text = cli("solve", path).out
+    assert "purity 0.02% lower, at 0.9978, raises effort by about 0.05." in text and "leave no plan" in text
+    short = cli("solve", path, "--set", "most=0.1", "--population", 1001)
+    assert short.status == 3
+    assert "most (most tests per person per day): at least 251 tests a day for 1,001 people" in short.err
+
+
+def test_a_number_for_everyone_is_refused_with_what_to_type(cli):
+    message = cli("solve", "screening", "--set", "beds=200", "--population", 8000).err
+    assert "isolation beds per person" in message and "--set beds=200/8000" in message
+    assert "--set i_max=200/8000" in cli("solve", "screening", "--cap", 200).err

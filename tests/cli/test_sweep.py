@@ -47,7 +47,8 @@ def assert_cost_goes_as_one_over_eta(rows, count, price=1):
 
 def test_the_table_has_a_line_for_each_point(cli):
     outcome = cli("sweep", "extended", "--vary", "beta=0.3,0.4", "--backend", "analytic", "--population", 10)
-    _, _, first, second, _, total = outcome.out.splitlines()
+    _, _, first, second, _, total, unit = outcome.out.splitlines()
+    assert unit == "The cost is in molecular tests per person."
     assert first.split()[:4] == ["0.3", "optimal", "42.640026", "426"]
     assert "infeasible" in second and "theta_max" in second
     assert (outcome.status, total) == (0, "1 optimal, 1 infeasible.")

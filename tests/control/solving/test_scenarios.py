@@ -137,7 +137,7 @@ def test_the_worst_of_a_gain_is_the_least():
 
     solution = solve(across(Gain(), [{"aim": -2.0}, {"aim": 1.0}, {"aim": 3.0}], objective="worst"))
     assert solution.cost == pytest.approx(-(0.5**2 + 2.5**2), rel=1e-7)
-    assert "2 bind: 0 (aim = -2) at miss; 2 (aim = 3) at miss" in str(solution)
+    assert "2 reach a limit: 0 (aim = -2) at miss; 2 (aim = 3) at miss" in str(solution)
     assert "the safety costs 6.5" in str(solution)
 
 
@@ -186,7 +186,9 @@ def test_the_text_the_plot_and_the_file(tmp_path):
     assert solution.cost == pytest.approx(alone.cost, rel=1e-8)
     solution.save(tmp_path / "plan.json")
     for one in (solution, Solution.load(tmp_path / "plan.json")):
-        assert "1 binds: 2 (beta = 0.33) at cap" in str(one) and f"the safety costs {extra:.4g}" in str(one)
+        assert "1 reaches a limit: 2 (beta = 0.33) at cap" in str(
+            one
+        ) and f"the safety costs {extra:.4g}" in str(one)
         assert one.summary()["scenarios"]["extra_cost"] == pytest.approx(extra)
         policy, cap, _ = one.plot().axes
         highest = [curve[:, 1].max() for curve in cap.collections[0].get_segments()]
