@@ -6,6 +6,7 @@ from ..estimation.reported.projection import LEAST_BOUND
 from ..estimation.reported.tracker import Tracker
 from .decision import Decision
 from .options import Outlook
+from .returning import RETURN_WEEKS, stated_return, too_few
 from .wording import chance, day_and_month, people
 
 # With a cap of fewer people than this, a single cluster passes it, whatever the testing.
@@ -36,19 +37,7 @@ def plan_cautions(
         doubt = "probably " * (ahead.over_now < _SURE or not measured)
         shown = people(count) if tracker.epidemic.population.caps[0].people else f"{count:.3g}"
         extent = f": the estimate is {shown}" * (measured and ahead.load > _CLEARLY)
-        state = f"{cap.capitalize()} is {doubt}exceeded already{extent}."
-        growing = today.level is None or plan.tests_per_day < today.level
-        if plan.back_under is None:
-            yield (
-                f"{state} With {plan.tests_per_day:,} tests a day, the count is not expected back under it "
-                "within half a year. That takes more tests, or less transmission."
-            )
-        else:
-            yield (
-                f"{state} With {plan.tests_per_day:,} tests a day, the count should be back under it by "
-                f"{day_and_month(plan.back_under)}"
-                + (", but only once transmission slows or enough are immune." if growing else ".")
-            )
+        yield f"{cap.capitalize()} is {doubt}exceeded already{extent}. {_return(tracker, ahead, today.level)}"
     elif (
         not today.held
         and (most.advised or most.later_chance >= _LIKELY)
@@ -72,6 +61,24 @@ def plan_cautions(
                 f"{people(needed)} beds, and there are {people(bound)}. "
                 "False positives take room too, so a test that confirms them would help."
             )
+
+
+def _return(tracker: Tracker, ahead: Outlook, level: int | None) -> str:
+    """When the plan brings the count back under the cap, or why no date is given."""
+    plan, tests = ahead.plan, f"With {ahead.plan.tests_per_day:,} tests a day"
+    if back := stated_return(plan, ahead.options, tracker.counts.day(tracker.day), level):
+        proviso = ", but only once transmission slows or enough are immune" * too_few(plan, level)
+        return f"{tests}, the count should be back under it by {day_and_month(back)}{proviso}."
+    if not too_few(plan, level):
+        return (
+            f"{tests}, the count is not expected back under it within {RETURN_WEEKS} weeks, and a later date "
+            "cannot be forecast. A sooner return takes more tests, or less transmission."
+        )
+    more = "" if level is None else f"more than {people(level)} tests a day, or "
+    return (
+        f"{tests}, infections are not expected to fall until the epidemic burns out, so no date is given for "
+        f"a return under the cap. Bringing them down takes {more}less transmission."
+    )
 
 
 def _why_above(ahead: Outlook, capacity: int, risk: float) -> str:

@@ -3,6 +3,7 @@
 from datetime import timedelta
 
 from .findings import Findings, Interval, Option
+from .returning import RETURN_WEEKS, stated_return, too_few
 from .wording import chance, day_and_month, how_often, people, percent
 
 Rows = list[tuple[str, ...]]
@@ -62,9 +63,10 @@ def options(advice: Findings) -> Rows:
     def ending(option: Option) -> tuple[str, str]:
         if not advice._over:
             return chance(option.chance), chance(option.later_chance)
-        return day_and_month(option.back_under) if option.back_under else "not in sight", chance(
-            option.later_chance
-        )
+        level = advice.tests_to_hold_level
+        back = stated_return(option, advice.options, advice.date, level)
+        undated = "too few tests" if too_few(option, level) else f"not in {RETURN_WEEKS} weeks"
+        return day_and_month(back) if back else undated, chance(option.later_chance)
 
     ends = (
         ("Back under the cap", "Still over in 4 weeks")

@@ -114,6 +114,14 @@ def test_over_the_cap_it_says_when_the_count_is_back_under():
     assert "no capacity" not in str(advice).lower()
 
 
+def test_no_date_is_given_for_an_epidemic_that_can_only_burn_out():
+    # Infections grow with 3,000 tests a day, so they do with every option within that capacity.
+    advice = plan(frame=counts(3000, 20 * np.exp(np.arange(42) / 25)), capacity=3000)
+    assert advice.tests_to_hold_level > 3000 and advice.options[0].back_under
+    assert "burns out" in advice.warnings[0] and "back under it by" not in str(advice)
+    assert str(advice).count("too few tests") == len(advice.options)
+
+
 @pytest.mark.parametrize(
     ("options", "why"),
     [
