@@ -30,12 +30,7 @@ def plot_advice(history: Columns, forecast: Sequence[int], planned: int) -> Figu
             4, sharex=True, height_ratios=[3, 3, 2, 2]
         )
         positives.plot(days, past["positives"], ".", color=GREY, markersize=4, label="reported")
-        positives.plot(
-            days,
-            pd.Series(past["positives"]).rolling(7, center=True, min_periods=4).mean(),
-            color=BLACK,
-            label="7-day mean",
-        )
+        positives.plot(days, _trailing_mean(history["positives"]), color=BLACK, label="last 7 days' mean")
         median, low, high = np.outer(forecast, np.ones(7)) / 7
         _band(positives, ahead, median, low, high, VERMILION, "next 7 days' mean, 90% interval")
         _finish(positives, "Positives a day", float("inf"))
@@ -75,6 +70,12 @@ def plot_advice(history: Columns, forecast: Sequence[int], planned: int) -> Figu
         tests.xaxis.set_major_locator(locator)
         tests.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
     return figure
+
+
+def _trailing_mean(values: NDArray[Any]) -> NDArray[Any]:
+    """Over whole weeks, as in the text: a part of one would lean toward its busy or its idle days."""
+    means = pd.Series(values).rolling(7, min_periods=4).mean().to_numpy()
+    return np.where(np.arange(len(means)) < 6, np.nan, means)[-_DAYS_SHOWN:]
 
 
 def _estimate(past: Columns, name: str) -> tuple[Any, Any, Any, Any]:

@@ -168,6 +168,19 @@ def test_the_last_week_has_a_narrower_reproduction_number_and_the_chart_agrees()
     assert positives.collections[0].get_paths()[0].vertices[:, 1].max() <= positives.get_ylim()[1]
 
 
+def on_weekdays(weekend=0):
+    """1,400 tests and 7 positives on each working day, up to a Friday."""
+    working = np.arange(40) % 7 < 5
+    return counts(np.where(working, 1400, weekend), np.zeros(40)).assign(positives=7 * working)
+
+
+def test_the_charts_mean_is_over_whole_weeks_as_in_the_text():
+    advice = plan(frame=on_weekdays())
+    mean = advice.plot().axes[0].lines[1].get_ydata()
+    assert "The last 7 days had 35." in str(advice)
+    assert np.isnan(mean[:6]).all() and mean[6:] == pytest.approx(35 / 7)
+
+
 @pytest.mark.parametrize("problem", [Screening(), Extended(theta_b=0.01, i_0=0.003)])
 def test_what_is_rehearsed_is_what_is_advised(problem):
     truth = {"beta": 0.36}
