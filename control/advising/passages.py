@@ -1,9 +1,11 @@
 """The sentences and tables of a report, in people, tests and beds."""
 
+import math
 from datetime import timedelta
 
 from .findings import Findings, Interval, Option
 from .returning import RETURN_WEEKS, stated_return, too_few
+from .timetable import testing_days
 from .wording import chance, day_and_month, how_often, people, percent
 
 Rows = list[tuple[str, ...]]
@@ -26,13 +28,26 @@ def headline(advice: Findings) -> str:
     whom = (
         f"everyone {how_often(plan.every_days)}" if plan.every_days <= _LONGEST_ROUND else "a random sample"
     )
-    return f"Test {whom}: {plan.tests_per_day:,} tests a day, until {until}."
+    text = f"Test {whom}: {plan.tests_per_day:,} tests a day, until {until}."
+    if (days := _testing_days(advice)) < 7:
+        text += f" As you test on {_some(days, 'day')} a week, run {_on_each(advice):,} on each testing day."
+    return text
+
+
+def _testing_days(advice: Findings) -> int:
+    return testing_days(advice.history["tests"].to_numpy())
+
+
+def _on_each(advice: Findings) -> int:
+    """The plan's tests for the week, shared among the testing days."""
+    return math.ceil(7 * advice.plan.tests_per_day / _testing_days(advice))
 
 
 def cost(advice: Findings) -> str:
     tests = f"That is {7 * advice.plan.tests_per_day:,} tests"
     if advice.price is None:
         return f"{tests} for the week."
+    tests += " for the week" * (_testing_days(advice) < 7)
     return f"{tests}, which cost {advice.plan.cost:,.0f} at {advice.price:,.6g} each."
 
 
@@ -43,13 +58,21 @@ def consequences(advice: Findings) -> str:
         source = f"That number was given; the advice is {advised.tests_per_day:,} a day. "
     else:
         source = "That is the whole capacity. " * (plan.tests_per_day == advice.capacity)
+    each = ""
+    if (days := _testing_days(advice)) < 7:
+        each = f", or {7 * last / days:,.0f} for each testing day"
+        if plan.tests_per_day <= advice.capacity < _on_each(advice):
+            source += (
+                f"The capacity is taken as a mean over 7 days. If {advice.capacity:,} is the most on any one "
+                f"day, test on more days, or give a capacity of {max(advice.capacity * days // 7, 1):,}. "
+            )
     risk = (
         ""
         if advice._over
         else f" The chance of going over {advice._cap} in that week is {chance(plan.chance)}."
     )
     return (
-        f"{source}The last week had {last:,.0f} tests a day. In the coming week, expect about "
+        f"{source}The last week had {last:,.0f} tests a day{each}. In the coming week, expect about "
         f"{_some(plan.infections, 'new infection')}, and a need for {_some(plan.isolated, 'isolation bed')} "
         f"at its end.{risk} Ask again on {day_and_month(plan.until)}."
     )
@@ -89,7 +112,9 @@ def options(advice: Findings) -> Rows:
 
 
 def about_options(advice: Findings) -> str:
-    return (
+    days = _testing_days(advice)
+    spread = f"Tests a day are means over 7 days: a testing day takes {7 / days:.3g} times as many. "
+    return spread * (days < 7) + (
         "Tests take over a week to show in infections, so the figures for 4 weeks tell the options apart. "
         "They assume no change, whatever the counts show. A plan that is renewed each week runs less risk: "
         f"it aims at {100 * advice.risk:g}% in a term."

@@ -181,6 +181,20 @@ def test_the_charts_mean_is_over_whole_weeks_as_in_the_text():
     assert np.isnan(mean[:6]).all() and mean[6:] == pytest.approx(35 / 7)
 
 
+@pytest.mark.parametrize("weekend", [0, 20])
+def test_the_weeks_tests_are_shared_among_the_testing_days(weekend):
+    text = str(plan(frame=on_weekdays(weekend), tests=1500, capacity=1750))
+    assert "on 5 days a week, run 2,100 on each testing day" in text.splitlines()[0]
+    assert f"or {1400 + 2 * weekend // 5:,} for each testing day" in text
+    assert "give a capacity of 1,250" in text
+
+
+def test_two_holidays_a_week_apart_are_no_timetable():
+    frame = STEADY.copy()
+    frame.loc[[31, 38], ["tests", "positives"]] = 0
+    assert "testing day" not in str(plan(frame=frame))
+
+
 @pytest.mark.parametrize("problem", [Screening(), Extended(theta_b=0.01, i_0=0.003)])
 def test_what_is_rehearsed_is_what_is_advised(problem):
     truth = {"beta": 0.36}
