@@ -146,7 +146,6 @@ def advise(
         _over=ahead.over,
         _given=given is not None,
         _grave=on_the_plan or min(len(cautions), 1),
-        _strained=today.strained,
         _unknown=unknown,
     )
 

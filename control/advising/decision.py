@@ -25,13 +25,12 @@ _MOST_DRIFT = 0.02
 class Decision:
     """Tests a day. `needed` is a capacity that would hold the cap, if this one does not and any does.
 
-    `level` would bring the reproduction number down to 1. `strained` means that the rule's margin is used up.
+    `level` would bring the reproduction number down to 1.
     """
 
     tests: int
     capacity: int
     held: bool
-    strained: bool
     needed: int | None
     level: int | None
     warnings: list[str]
@@ -86,14 +85,14 @@ def decide(tracker: Tracker, draws: Array, risk: float) -> Decision:
         )
     if not holds():
         needed = _least(holds, most, people)
-        return Decision(capacity, capacity, False, True, needed, level, warnings)
+        return Decision(capacity, capacity, False, needed, level, warnings)
     rate, roomy = rule(margin)
     tests = min(math.ceil(rate * people - 1e-6), capacity)
     if not roomy and not rule(margin, MOST_TESTING)[1]:
         # Too little is known for any testing to win back the margin, and the rule would spend whatever
         # there is.
         tests = min(tests, _RESERVE * max(_least(holds, 0.0, people) or tests, level or 0))
-    return Decision(tests, capacity, True, not roomy, None, level, warnings)
+    return Decision(tests, capacity, True, None, level, warnings)
 
 
 def _level_tests(tracker: Tracker, mean: Array) -> int | None:

@@ -147,5 +147,4 @@ class Findings:
     _given: bool = field(repr=False)
     # So many of the warnings stand at the top of a report.
     _grave: int = field(repr=False)
-    _strained: bool = field(repr=False)
     _unknown: str = field(repr=False)

@@ -86,9 +86,9 @@ def options(advice: Findings) -> Rows:
     def ending(option: Option) -> tuple[str, str]:
         if not advice._over:
             return chance(option.chance), chance(option.later_chance)
-        level = advice.tests_to_hold_level
-        back = stated_return(option, advice.options, advice.date, level)
-        undated = "too few tests" if too_few(option, level) else f"not in {RETURN_WEEKS} weeks"
+        enough = advice.tests_to_hold_level
+        back = stated_return(option, advice.options, advice.date, enough)
+        undated = "too few tests" if too_few(option, enough) else f"not in {RETURN_WEEKS} weeks"
         return day_and_month(back) if back else undated, chance(option.later_chance)
 
     ends = (
@@ -155,27 +155,13 @@ def forecast(advice: Findings) -> str:
     )
 
 
-def day_by_day(advice: Findings) -> str:
-    """What the daily rule would do, and the tests that keep infections level."""
+def level(advice: Findings) -> str:
+    """The tests that keep infections level."""
     if advice.tests_to_hold_level is None:
-        level = "Testing alone cannot keep infections from growing."
-    elif advice.tests_to_hold_level == 0:
-        level = "At the estimated transmission, infections would fall even without tests."
-    else:
-        level = f"Keeping infections level takes about {people(advice.tests_to_hold_level)} tests a day."
-    if advice.cap_held:
-        how = (
-            "which brakes hard, as there is little room to spare"
-            if advice._strained
-            else "but that number swings widely"
-        )
-    else:
-        how = "its whole capacity"
-        how += f", and need {advice.capacity_needed:,} to hold the cap" if advice.capacity_needed else ""
-    return (
-        f"{level} A programme that decided afresh each day would run {advice.tests_today:,} tests on "
-        f"{day_and_month(advice.date + timedelta(days=1))}, {how}."
-    )
+        return "Testing alone cannot keep infections from growing."
+    if advice.tests_to_hold_level == 0:
+        return "At the estimated transmission, infections would fall even without tests."
+    return f"Keeping infections level takes about {people(advice.tests_to_hold_level)} tests a day."
 
 
 def reading(advice: Findings) -> str:
