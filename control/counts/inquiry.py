@@ -1,6 +1,6 @@
 """All that is missing or unclear in a table of counts, gathered so that one message can say it."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
@@ -53,13 +53,18 @@ class Inquiry:
     warnings: list[str] = field(default_factory=list)
 
     def ask(
-        self, text: str, keyword: str, choices: Sequence[Any], key: str = "", *otherwise: Question
+        self,
+        text: str,
+        keyword: str,
+        choices: Sequence[Any],
+        key: str = "",
+        *otherwise: Question,
+        unfit: Container[str] = (),
     ) -> None:
-        """Note what an option would settle. Any of the table's columns may be the one that is asked for."""
+        """Note what an option would settle. Any column but the `unfit` may be the one that is asked for."""
         if keyword == "columns" and not self.private:
-            otherwise += (
-                Question("", keyword, tuple(n for n in self.header if n and n not in choices), key),
-            )
+            others = tuple(n for n in self.header if n and n not in choices and n not in unfit)
+            otherwise += (Question("", keyword, others, key),)
         self.questions.append(Question(text, keyword, tuple(choices), key, otherwise))
 
     def fault(self, text: str) -> None:

@@ -22,6 +22,11 @@ COUNTED = (*COLUMNS, "negatives", "inconclusive", *POOLED, PERIOD_DAYS)
 _STOPPED = 7
 _ANTIGEN = re.compile(r"antigen|rapid|lateral flow|\blf[dt]\b")
 
+_FROM_A_RATE = (
+    "The column {!r} is a rate, and the number of positives is needed. Add a column named Positives that "
+    "holds the tests times the rate, rounded to whole people: 1,000 tests at 0.5% are 5 positives."
+)
+
 
 class Chooser:
     """Settles the columns of each role. `days` are the rows' last days; `order` sorts by group and day."""
@@ -79,12 +84,34 @@ class Chooser:
         """The counts in a column. A cell that holds none is a fault."""
         values = [numbers.number(cells[place], self._decimal) for _, cells in self._rows]
         if wrong := [row for row, value in zip(self._rows, values, strict=True) if value is None]:
-            (line, cells), others = wrong[0], [line for line, _ in wrong[1:]]
-            self._inquiry.fault(
-                f"{self._inquiry.cell(line, cells[place])} under {self._header[place]!r} is not a count. "
-                f"Correct it, or leave the cell empty.{self._inquiry.others(others)}"
-            )
+            (line, cells), others, name = wrong[0], [line for line, _ in wrong[1:]], self._header[place]
+            if (
+                numbers.is_percentage(cells[place])
+                and place in self._rates
+                and place in self._found["positives"]
+            ):
+                self._inquiry.fault(_FROM_A_RATE.format(name))
+            else:
+                self._inquiry.fault(
+                    f"{self._inquiry.cell(line, cells[place])} under {name!r} is not a count. "
+                    f"Correct it, or leave the cell empty.{self._inquiry.others(others)}"
+                )
         return np.array(values, dtype=float)
+
+    @cached_property
+    def _rates(self) -> list[int]:
+        """The columns of percentages and other rates."""
+        return [
+            place
+            for place, name in enumerate(self._header)
+            if name and guesses.is_rate(name, [cells[place] for _, cells in self._rows], self._decimal)
+        ]
+
+    def _ask(self, text: str, choices: Sequence[str], role: str) -> None:
+        """Ask which column holds a count. A rate is never on offer."""
+        rates = {self._header[place] for place in self._rates}
+        counts = [name for name in choices if name not in rates]
+        self._inquiry.ask(text, "columns", counts, role, unfit=rates)
 
     @cached_property
     def _numeric(self) -> dict[int, Array]:
@@ -103,10 +130,9 @@ class Chooser:
         free = [self._header[place] for place in self._numeric if place not in taken]
         if choices := [name for name in free if guesses.hints_at(name, "positives")]:
             pools = quoted(f"positive_pools={self._header[self._found['positive_pools'][0]]}")
-            self._inquiry.ask(
+            self._ask(
                 f"The positives may be counted under {names(choices)}. Say --column positives=HEADER, or "
                 f"--column {pools} to estimate them from the pools.",
-                "columns",
                 choices,
                 "positives",
             )
@@ -137,7 +163,7 @@ class Chooser:
                     self._inquiry.fault(f"{text} Rename one.")
                 else:
                     remedy = f"Choose one with --column {role}=HEADER, or add them up with {role}=A+B."
-                    self._inquiry.ask(f"{text} {remedy}", "columns", choices, role)
+                    self._ask(f"{text} {remedy}", choices, role)
             found = sources or list(columns) or found
         return [self._successor(role, found[0]) if role in REQUIRED else found[0]]
 
@@ -161,11 +187,10 @@ class Chooser:
             return len(set(headers.plain(header[column]).split()) ^ words), len(header[column])
 
         choices = [header[k] for k in sorted(going, key=unlike)]
-        self._inquiry.ask(
+        self._ask(
             f"The column {header[place]!r} stops on {date.fromordinal(stop)}, but the file goes on to "
             f"{date.fromordinal(self._days.max())}. Choose with --column {role}=HEADER among it and those "
             f"that go on: {names(choices, 8)}.",
-            "columns",
             [*choices, header[place]],
             role,
         )
@@ -173,8 +198,14 @@ class Chooser:
 
     def _guess(self, role: str, chosen: Mapping[str, list[int]], taken: set[int], last: bool) -> list[int]:
         header = self._header
-        free = {place: values for place, values in self._numeric.items() if place not in taken}
+        free = {
+            place: values for place, values in self._numeric.items() if place not in {*taken, *self._rates}
+        }
         choices = [] if self._inquiry.private else guesses.likeliest(role, header, free)
+        shares = [header[k] for k in self._rates if role == "positives" and guesses.is_positivity(header[k])]
+        if shares and not (choices or self._inquiry.private):
+            self._inquiry.fault(_FROM_A_RATE.format(shares[0]))
+            return []
         terms = headers.terms(header, choices[0]) if choices else []
         text = f"No column is recognised as {role}. Name it with --column {role}=HEADER."
         if len(terms) > 1:
@@ -186,5 +217,7 @@ class Chooser:
                     text += f" The {known} are recognised, as if by --column {quoted(f'{known}={name}')}."
             if self._inquiry.private:
                 text += " If each row is one test, name its result with --column result=HEADER."
-        self._inquiry.ask(text, "columns", choices, role)
+        if shares and not any(guesses.hints_at(name, role) for name in choices):
+            text += f" {_FROM_A_RATE.format(shares[0])}"
+        self._ask(text, choices, role)
         return terms

@@ -9,7 +9,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ...arrays import Array
-from . import headers
+from ..formats.sheet import Cell
+from . import headers, numbers
 
 # The starts of words in English and the larger European languages.
 _STEMS = {
@@ -19,10 +20,12 @@ _STEMS = {
     r"potvrd|prirast|contagi",
     "negatives": r"negat|\bneg\b|not detected",
 }
+_SHARE = r"%|\b(rates?|ratio|prop|proportion|pct|percent\w*|share|positivity)\b"
 _NO_COUNT = re.compile(
-    r"%|\b(rate|ratio|prop|pct|percent\w*|share|positivity|avg|average|mean|rolling|per|id|ids|code|date|"
-    r"variazione|change|\d+ ?(d|days?)|pending|capacity|deaths?)\b"
+    rf"{_SHARE}|\b(avg|average|mean|rolling|per|id|ids|code|date|variazione|change|\d+ ?(d|days?)|pending|"
+    r"capacity|deaths?)\b"
 )
+_RATE = re.compile(rf"{_SHARE}|\bper (cent|capita|million|thousand|10+k?)\b")
 _OTHER_COUNT = re.compile(r"active|activ|recover|sero|antibod|isolat|hospital|pool")
 _NEW = re.compile(r"\b(new|daily|nuov|neu|nouveau|nuev|nov[oa]|denn|nieuw)")
 _RUNNING = re.compile(r"\b(cum\w*|running|to date|totale?s?)\b")
@@ -39,6 +42,24 @@ def hints_at(name: str, role: str) -> bool:
         _NO_COUNT.search(text) or _OTHER_COUNT.search(text) or any(re.search(_STEMS[o], text) for o in others)
     )
     return bool(re.search(_STEMS[role], text)) and not wrong
+
+
+def is_rate(name: str, cells: Sequence[Cell], decimal: str) -> bool:
+    """Whether a column holds rates, by its header or its cells. A workbook keeps 2% as 0.02."""
+    if _RATE.search(headers.plain(name)):
+        return True
+    distinct = set(cells)
+    values = [value for cell in distinct if (value := numbers.number(cell, decimal)) and value > 0]
+    return sum(map(numbers.is_percentage, distinct)) > len(values) or (
+        bool(values) and min(values) < 1 and max(values) <= 1
+    )
+
+
+def is_positivity(name: str) -> bool:
+    """Whether the header of a rate may mean the share of tests that are positive."""
+    text = headers.plain(name)
+    named = re.search(r"po[sz][iy]t|\bpos\b", text) or not re.sub(_SHARE, "", text).strip()
+    return bool(named) and not re.search(r"\bper (?!cent)", text) and not _OTHER_COUNT.search(text)
 
 
 def follows_from(other: Array, column: Array) -> bool:

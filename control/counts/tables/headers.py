@@ -19,7 +19,7 @@ _FILLERS = re.compile(
 )
 _MOLECULAR = r"((rt )?q?pcr |molecular |viral |naat )?"
 _SEROLOGY = r"(serology|serological|serologic|sero|antibody|antibodies)"
-_DONE = r"( (administered|performed|done|conducted|run|taken|processed|completed|results?))?"
+_DONE = r"( (administered|given|performed|done|conducted|run|taken|processed|completed|results?))?"
 _SPAN = r"(reporting |report |testing )?(week|wk|period)"
 _START, _END = r"(start|starting|starts|begin|beginning|commencing|from)", r"(end|ending|ended|ends|through)"
 _POOLS = r"(pools?|pooled (tests|samples))"

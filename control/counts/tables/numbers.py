@@ -50,6 +50,11 @@ def is_missing(cell: Cell) -> bool:
     return text in _MISSING or bool(_BLANK.fullmatch(text))
 
 
+def is_percentage(cell: Cell) -> bool:
+    """Whether a cell is a number with a percent sign."""
+    return isinstance(cell, str) and "%" in cell and bool(re.fullmatch(r"<? ?[\d.,]+ ?%", _tidy(cell)))
+
+
 def number(cell: Cell, decimal: str) -> float | None:
     """The value of a cell, NaN if it is missing, or None if it is no number."""
     if isinstance(cell, int | float) and not isinstance(cell, bool):

@@ -39,6 +39,14 @@ def test_choices_settle_it(tmp_path, header, row, labels, tests):
     assert set(frame["tests"]) == {tests} and str(frame["date"].iloc[-1]).startswith("2021-03-12")
 
 
+def test_a_rate_is_never_offered_as_a_count(tmp_path):
+    rows = (f"{day},900,3,2,0.33%,0.0033,37" for day in DAYS)
+    (path := tmp_path / "0.csv").write_text("\n".join(["date,tests,a,Positivity,b,c,Cases per 100k", *rows]))
+    (asked,) = all_asked(counts_in(path, "mine", {}))
+    assert [choice.label for choice in asked.choices] == ["a", "date", "tests"]
+    assert "tests times the rate" in asked.text
+
+
 def test_each_unknown_result_is_a_question(tmp_path):
     rows = [f"{day},{word}" for day in DAYS for word in ["negative"] * 20 + ["positive", "Q7", "ja"]]
     (path := tmp_path / "0.csv").write_text("\n".join(["date,result", *rows]))

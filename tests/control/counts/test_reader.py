@@ -268,7 +268,7 @@ def test_counts_without_a_date_are_listed(read):
 
 
 def test_a_rate_is_never_taken_for_a_count(read):
-    with pytest.raises(InputError, match="No column is recognised as positives"):
+    with pytest.raises(InputError, match="is a rate, and the number of positives is needed"):
         read(table(["date", "tests", "positive %"]))
 
 
@@ -311,3 +311,24 @@ def test_one_message_has_every_fault(read):
 
 def test_a_misspelt_header_is_replaced_in_the_call(second_attempt):
     assert_original(second_attempt(table(["date", "tamponi", "positives"]), columns={"tests": "tampoi"})[1])
+
+
+@pytest.mark.parametrize("word", ["Given", "done", "run", "taken"])
+def test_tests_are_recognised_by_what_was_done_with_them(read, word):
+    assert list(read(table(["Date", f"Tests {word}", "Positive Results"]))["tests"]) == TESTS
+
+
+@pytest.mark.parametrize(
+    ("name", "cell", "options"),
+    [
+        ("Positivity Rate", "0.17%", {}),
+        ("Positivity Rate", "0.17%", {"columns": {"positives": "Positivity Rate"}}),
+        ("% pos", 1.7, {}),
+        ("Share found", "0,17 %", {"columns": {"positives": "Share found"}}),
+        ("Positive", "0.17%", {}),
+    ],
+)
+def test_a_rate_in_the_place_of_positives_has_its_remedy(read, name, cell, options):
+    with pytest.raises(InputError, match="named Positives that holds the tests times the rate") as refusal:
+        read([["date", "tests", name], *([*row[:2], cell] for row in table()[1:])], **options)
+    assert [question.keyword for question in refusal.value.questions] == [""]
