@@ -15,6 +15,8 @@ from ..values import parse_number, parse_population
 
 TERM, WEEK = "term", "week"
 _LONGEST_NAME = 80
+# A sign, as in US$, or a code, as EUR. U+20A0 to U+20C0 are Unicode's currency signs, the euro among them.
+_CURRENCY = r"([A-Z]{0,2}[$£¥\u20a0-\u20c0]|[A-Z]{3})"
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,11 @@ def _number(least: float, most: float, text: str, _: str) -> float:
     if not least <= (value := _parsed(text)) <= most or text.endswith("%"):
         raise InputError(f"Give a number from {least:g} to {most:,.0f}, with no unit.")
     return value
+
+
+def _price(text: str, label: str) -> float:
+    """A currency before or after the number is dropped."""
+    return _number(0.01, 1e7, re.sub(rf"^{_CURRENCY}\s*|\s*{_CURRENCY}$", "", text, count=1), label)
 
 
 def _whole(least: int, most: int, text: str, label: str) -> int:
@@ -124,7 +131,7 @@ GROUPS: dict[str, tuple[Field, ...]] = {
         Field("sensitivity", "Sensitivity", "80%", partial(_percent, 5, 100), "Infectious people it finds."),
         Field("specificity", "Specificity", "99.8%", partial(_percent, 80, 100), "Healthy people it clears."),
         Field("turnaround", "Days to a result", "1", partial(_number, 0, 14)),
-        Field("price", "Price of one test", "25", partial(_number, 0.01, 1e7), "In your own currency."),
+        Field("price", "Price of one test", "25", _price, "In your own currency."),
     ),
     "How fast it spreads": (
         Field("r_low", "Lowest R0", "1.5", _R0, "People that one case infects if nobody isolates."),

@@ -38,7 +38,7 @@ def button(label: str, attributes: Mapping[str, str], spoken: str = "") -> Tag:
 def table(
     title: str, header: Sequence[TagChild], rows: Iterable[Sequence[TagChild]], stressed: int = -1
 ) -> Tag:
-    """The first cell names each row. On a narrow screen it scrolls, by keyboard too."""
+    """The first cell names each row. If it is too wide it scrolls, by keyboard too."""
     body = (
         tags.tr(
             tags.th(name, scope="row"), *map(tags.td, cells), class_="stressed" if k == stressed else None

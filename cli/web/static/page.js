@@ -157,6 +157,13 @@
     byId("results").focus();
   });
 
+  // On a phone a wide table is stacked, and each cell then shows the heading of its column.
+  new MutationObserver(() => {
+    for (const cell of document.querySelectorAll("td:not([data-heading])")) {
+      cell.dataset.heading = cell.closest("table").rows[0].cells[cell.cellIndex].textContent;
+    }
+  }).observe(document.querySelector("main"), { childList: true, subtree: true });
+
   const SECONDS_UNSAID = 3;
   setInterval(() => {
     for (const clock of document.querySelectorAll(".elapsed")) {

@@ -50,6 +50,11 @@ def test_a_fault_belongs_to_its_field(typed, field, words):
     assert list(faults) == [field] and words in faults[field]
 
 
+@pytest.mark.parametrize("price", ["$12", "12 €", "£ 12.00", "US$12", "12 CHF"])
+def test_a_price_may_name_its_currency(price):
+    assert scenario_in(checked({"price": price}, "term").scenario).problem.parameters["price"] == 12
+
+
 def test_a_field_of_the_other_view_does_not_count():
     assert not checked({"weeks": "x"}, "week").faults and not checked({"least": "x"}, "term").faults
     assert "capacity of 20,000" in checked({"least": "30000", "capacity": ""}, "week").faults["least"]

@@ -14,6 +14,12 @@ def rows(page, name):
     return page.get_by_role("region", name=name).locator("table").evaluate(cells)
 
 
+def fits_across(page):
+    """Whether neither the page nor a table scrolls sideways."""
+    boxes = page.locator("html, .scrolling, .table")
+    return boxes.evaluate_all("all => all.every(box => box.scrollWidth <= box.clientWidth)")
+
+
 def press_until(page, key, selector):
     for _ in range(80):
         page.keyboard.press(key)
@@ -124,11 +130,12 @@ def test_by_keyboard_alone_on_a_phone(visit):
     press_until(page, "Tab", "#scenario_file")
     with page.expect_download():
         page.keyboard.press("Enter")
-    assert page.evaluate("document.documentElement.scrollWidth") <= 375
+    expect(page.locator("#term_cadences td[data-heading=Money]").first).to_be_visible()
+    assert fits_across(page)
     press_until(page, "Shift+Tab", "#view a")
     page.keyboard.press("ArrowRight")
     press_until(page, "Tab", "#counts")
     press_until(page, "Tab", "#example")
     page.keyboard.press("Enter")
     expect(page.locator(".report .lead")).to_contain_text("Test everyone")
-    assert page.evaluate("document.documentElement.scrollWidth") <= 375
+    assert fits_across(page)
