@@ -124,7 +124,11 @@ GROUPS: dict[str, tuple[Field, ...]] = {
         Field("name", "Name on the report", "", _name, optional=True, view=WEEK),
         Field("least", "Fewest tests a day", "", _TESTS, "Empty to leave it open.", optional=True, view=WEEK),
         Field(
-            "rounded", "Only round cadences, such as weekly or twice a week (slower)", False, None, view=TERM
+            "rounded",
+            "Only simple schedules, such as weekly or twice a week (slower)",
+            False,
+            None,
+            view=TERM,
         ),
     ),
     "The test": (

@@ -119,7 +119,7 @@ def _conflicts(values: Mapping[str, Any], view: str) -> Iterator[tuple[str, str]
     if v["least"] > (most := min(v["people"], values.get("capacity") or math.inf)):
         yield "least", f"It cannot be more than the capacity of {most:,}."
     if v["rounded"] is True and v["capacity"] / v["people"] < ROUND_CADENCES[1] / 14:
-        yield "capacity", f"The rarest round cadence, every 2 weeks, takes {math.ceil(v['people'] / 14):,}."
+        yield "capacity", f"The rarest simple schedule, every 2 weeks, takes {math.ceil(v['people'] / 14):,}."
 
 
 def with_rates(scenario: str, rates: Iterable[float]) -> str:

@@ -70,7 +70,7 @@ def _remedies(result: NoCalendar, settings: Settings) -> Tag:
         text = " and ".join(_REMEDIES[name].format(value) for name, value in remedy.items()).capitalize()
         typed = {name: f"{value:,}" for name, value in remedy.items()}
         items.append(tags.li(text, " ", setter("Use this", typed, f"Use this: {text}")))
-    rest = "cadences between the round ones, " * settings.values["rounded"]
+    rest = "schedules between the simple ones, " * settings.values["rounded"]
     return warning(
         tags.p(
             tags.strong(f"No calendar keeps {limit}."),
@@ -103,9 +103,9 @@ def cadence_table(result: Result | None, cadences: Sequence[Cadence]) -> TagList
         (_cadence(c.rate).capitalize() + " (cheapest that holds)" * c.cheapest, c.totals) for c in cadences
     ]
     return TagList(
-        tags.h2("Against fixed cadences"),
+        tags.h2("Against fixed schedules"),
         table(
-            "Fixed cadences",
+            "Fixed schedules",
             ("Test everyone", "Holds?", *_HEADS),
             [(name, _holds(totals), *_cells(totals)) for name, totals in rows],
             stressed=0 if isinstance(result, Calendar) else -1,

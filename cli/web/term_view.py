@@ -117,7 +117,7 @@ def serve(
 
     @render.ui
     def cadence_progress() -> TagChild:
-        return cadences.progress("Trying fixed cadences")
+        return cadences.progress("Trying fixed schedules")
 
     @render.ui
     def term_headline() -> TagChild:

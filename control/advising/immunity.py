@@ -31,18 +31,16 @@ def unobservable_immunity(tracker: Tracker, estimates: Estimates) -> tuple[Serol
     if not unmeasured or widths(widened)[0] < widths(central)[0] + 0.01:
         return None, []
     warning = (
-        "Without serology the susceptible share is unobservable while transmission may vary: fewer "
-        "susceptible people and more transmission give the same counts. The estimates of both assume no "
-        "immunity beyond the model's start and the cases in the counts; their intervals are widened to "
-        "allow for more."
+        "These counts cannot show how many people were immune at the start. The estimates assume no "
+        "more than the model starts with, and the intervals allow for more."
     )
     if tracker.bounds.exhausted is not None:
         return None, [warning]
     tests = max(min(_BASELINE_TESTS, epidemic.population.size // _BASELINE_DAYS), 1)
     now, then = widths(widened), widths(belief.widened(baseline_precision(tracker, tests * _BASELINE_DAYS)))
     warning += (
-        f" A baseline of {tests:,} random serology tests a day for {_BASELINE_DAYS} days would narrow the "
-        f"susceptible share's interval from {100 * now[0]:.0f} percentage points to about "
-        f"{100 * then[0]:.1f}, and that of transmission from a width of {now[1]:.2f} to about {then[1]:.2f}."
+        f" Antibody tests of {tests:,} random people a day for {_BASELINE_DAYS} days would narrow the range "
+        f"for those who can still be infected from {100 * now[0]:.0f} percentage points to about "
+        f"{100 * then[0]:.1f}."
     )
     return SerologyGain(tests, _BASELINE_DAYS, *then), [warning]

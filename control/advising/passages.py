@@ -135,7 +135,7 @@ def estimates(advice: Findings) -> Rows:
     rows = [
         ("Undetected infections", Interval(u.mean * n, u.low * n, u.high * n), people),
         ("Reproduction number, last 7 days", advice.recent_reproduction_number, "{:.2f}".format),
-        ("Susceptible share", advice.susceptible, percent),
+        ("Can still be infected", advice.susceptible, percent),
     ]
     shown = [(name, show(x.mean), f"{show(x.low)} to {show(x.high)}") for name, x, show in rows]
     return [("", "Estimate", "95% interval"), *shown]
@@ -184,7 +184,7 @@ def noise(advice: Findings) -> str:
     pattern = advice.weekday_pattern
     low, high = min(pattern, key=pattern.__getitem__), max(pattern, key=pattern.__getitem__)
     noise = f"about {advice.reporting_noise:.0%}" if advice.reporting_noise >= 0.05 else "less than 5%"
-    text = f"Beyond chance, a day's report scatters by {noise}."
+    text = f"Uneven reporting moves a day's positives by {noise}."
     if pattern[high] > 1.2 * pattern[low]:
         text += (
             f" For the same testing, reports run from {pattern[low]:.2f} times the usual on {low}s to "

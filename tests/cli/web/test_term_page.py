@@ -41,7 +41,7 @@ def test_the_command_gives_the_same_numbers_for_the_download(visit, cli, tmp_pat
     tests = sum(5000 * s["rate"] * (s["end"] - s["start"]) for s in stretches)
     expect(lead(page)).to_contain_text(f"{tests:,.0f} tests, which cost {5000 * found['cost']:,.0f},")
     assert f"({5000 * found['cost']:,.0f} for 5,000 people)" in cli("solve", path).out
-    cadences = {row[0]: row[1:] for row in rows(page, "Fixed cadences")}
+    cadences = {row[0]: row[1:] for row in rows(page, "Fixed schedules")}
     assert cadences["Once a week"][1] == "35,000" and cadences["No tests"][0].startswith("No: over the cap")
     cheapest = next(row for name, row in cadences.items() if "cheapest" in name)
     assert cheapest[:3:2] == ["Yes", f"{5000 * found['constant']['cost']:,.0f}"]

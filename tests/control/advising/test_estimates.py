@@ -49,7 +49,7 @@ def test_only_serology_reveals_earlier_immunity(epidemic, covers, warned):
     twin = {"days": 40, "beta": 0.45, "immune": 0.35}
     counts = epidemic(**twin)
     blind = advise(counts, Extended(), population=50_000)
-    assert warned(blind, "unobservable")
+    assert warned(blind, "how many people were immune")
     assert blind.susceptible.mean > 0.9
     assert covers(blind.susceptible, counts["s"].iloc[-1])
     assert covers(blind.estimate["beta"], 0.45)
@@ -68,7 +68,7 @@ def test_only_serology_reveals_earlier_immunity(epidemic, covers, warned):
     assert covers(seeing.susceptible, tested["s"].iloc[-1])
     assert seeing.susceptible.high - seeing.susceptible.low == pytest.approx(gain.susceptible_width, rel=0.5)
     for advice in (surveyed, seeing):
-        assert not warned(advice, "unobservable")
+        assert not warned(advice, "how many people were immune")
         assert advice.serology_gain is None
 
 
