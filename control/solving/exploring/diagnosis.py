@@ -1,4 +1,4 @@
-"""Name the member that has no finite value, when that is why nothing can be solved."""
+"""Name the member that may be why nothing can be solved."""
 
 from itertools import product
 
@@ -14,6 +14,7 @@ from ..transcription.track import Track
 from .first_guess import between, first_variables
 
 _ADVICE = "Look for a division by zero, or a log, root or power of a number that is not positive."
+_NOISE = 1e-6
 
 
 def check_start(system: System) -> None:
@@ -49,6 +50,25 @@ def invalid_member(system: System, tracks: list[Track]) -> str:
     kind, time, name, value = min(found)
     subject = f"{'The slope of ' * kind}{system.declaration.name}.{name}"
     return f"{subject} is {value} near t = {time:.4g}. {_ADVICE}"
+
+
+def overdrawn(system: System, tracks: list[Track]) -> str:
+    """A sentence on a flow that goes on when its source is empty, if all these runs take that below zero."""
+    d, s = system.declaration, system.symbolic
+    rates = s.evaluator("flows", lambda: [system.model.equations.column(flow.rate for flow in d.flows)])
+    runs = [track.points(system, track.samples()) for track in tracks]
+    for k, state in enumerate(d.states, start=1):
+        if not state.compartment or not all(run[:, k].min() < -_NOISE * run[:, k].max() for run in runs):
+            continue
+        emptied = runs[0][(runs[0][:, k] < 0).argmax()].copy()
+        emptied[k] = 0.0
+        for flow, rate in zip(d.flows, rates.vectors(emptied)[0], strict=True):
+            if flow.source == state.name and rate > 0:
+                return (
+                    f"{d.name}.{flow.name} takes from {state.name} even when that is empty. "
+                    f"A flow's rate is a total, so should it be multiplied by {state.name}? "
+                )
+    return ""
 
 
 def _members(system: System) -> list[tuple[str, Tree, bool]]:

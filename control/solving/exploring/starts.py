@@ -12,12 +12,12 @@ from ...errors import SolverError
 from ...modelling.system import System
 from ..newton.sketches import ROUGH, Newton
 from ..optimizer import Optimizer
-from ..transcription.coordinates import scaled_states
 from ..transcription.meshes import first_mesh
 from ..transcription.scaling import Scaling, scaling_from
 from ..transcription.sketch import KEPT, PENALTY, Sketch, sketch
 from ..transcription.track import Track
-from .diagnosis import invalid_member
+from .appraisal import alike, chatters, far, loses_a_compartment
+from .diagnosis import invalid_member, overdrawn
 from .first_guess import steady_track
 from .formulations import CAREFUL, QUICK, Formulation, UnboundedError, sketch_from
 from .placing import placed_tracks
@@ -25,7 +25,6 @@ from .placing import placed_tracks
 # The share of the time left that the starts after the first may take.
 _SHARE = 0.4
 _DOUBTFUL_SHARE = 0.05
-_ALIKE = 0.03
 
 
 @dataclass(frozen=True)
@@ -41,6 +40,14 @@ class Explored:
     def breach(self) -> float:
         breach = float(self.sketch.slack.max(initial=0.0))
         return breach if breach > KEPT else 0.0
+
+
+class _MisleadingError(SolverError):
+    """A sketch that will do only if no other is found."""
+
+    def __init__(self, explored: Explored, formulation: Formulation):
+        super().__init__("Without logarithms, the sketch loses a small compartment that would grow again.")
+        self.explored, self.formulation = explored, formulation
 
 
 def add_sketches(
@@ -104,8 +111,11 @@ def _first(
                 except SolverError as error:
                     optimizer.note(str(error))
                     failures.append(error)
-    reason = invalid_member(system, tracks)
-    reason = reason or f"{failures[0]} No first sketch of the policy was found, in any formulation."
+    for misleading in (error for error in failures if isinstance(error, _MisleadingError)):
+        _keep(optimizer, system, found, misleading.explored)
+        return misleading.formulation, len(makers)
+    failure = f"{failures[0]} No first sketch of the policy was found, in any formulation."
+    reason = invalid_member(system, tracks) or overdrawn(system, tracks) + failure
     raise optimizer.death or SolverError(reason)
 
 
@@ -120,12 +130,16 @@ def _add(
     sketched = sketch_from(optimizer, system, formulation, tracks, how)
     # The mesh and the scales came from the start, and the optimum may be far from that.
     scaling = scaling_from(system, sketched.track, *tracks[1:], logarithms=formulation.logarithms)
-    if any(_alike(system, earlier, sketched) for earlier in found):
+    if _known(system, found, sketched):
         return
-    if _far(system, scaling, sketched, tracks[0]) or _chatters(scaling, sketched):
+    if not formulation.logarithms and loses_a_compartment(system, scaling_from(system, *tracks), sketched):
+        raise _MisleadingError(Explored(sketched, scaling), formulation)
+    if far(system, scaling, sketched, tracks[0]) or chatters(scaling, sketched):
         with suppress(SolverError):
             edges = first_mesh(system, scaling, sketched.track)
             sketched = sketch(optimizer, system, scaling, sketched.track, edges, degree=3, tie_break=True)
+            # A sketch that cheated on its mesh may have given absurd scales.
+            scaling = scaling_from(system, sketched.track, *tracks[1:], logarithms=formulation.logarithms)
     _keep(optimizer, system, found, Explored(sketched, scaling))
 
 
@@ -141,41 +155,10 @@ def _by_newton(optimizer: Optimizer, system: System, found: list[Explored], trac
 
 def _keep(optimizer: Optimizer, system: System, found: list[Explored], new: Explored) -> None:
     optimizer.note(f"sketch: cost {new.sketch.cost:.8g}, breach {new.breach:.1e}")
-    if not any(_alike(system, earlier, new.sketch) for earlier in found):
+    if not _known(system, found, new.sketch):
         found.append(new)
         found.sort(key=lambda rival: (rival.breach, rival.sketch.cost))
 
 
-def _alike(system: System, earlier: Explored, later: Sketch) -> bool:
-    """Whether two sketches take the states the same way, by the same means."""
-    first, scaling = earlier.sketch.track, earlier.scaling
-    shares = np.linspace(0, 1, 200)
-    ours, theirs = (
-        track.states(system, shares * track.end)[:, system.symbolic.relevant]
-        for track in (first, later.track)
-    )
-    apart = np.abs(ours - theirs).mean(axis=0) / np.maximum(
-        np.ptp(ours, axis=0), np.where(scaling.logged, 0, scaling.states)
-    )
-    # Controls may chatter differently on the same arc, so they are compared by what they have added up to.
-    efforts = [track.levels.integral()(shares * track.end) for track in (first, later.track)]
-    spent = (
-        np.abs(earlier.sketch.levels).T @ np.diff(earlier.sketch.edges) + _ALIKE * scaling.levels * first.end
-    )
-    drift = np.abs(efforts[0] - efforts[1]).max(axis=0) / spent
-    return bool(max(apart.max(), drift.max(initial=0.0), abs(later.track.end / first.end - 1)) < _ALIKE)
-
-
-def _far(system: System, scaling: Scaling, found: Sketch, start: Track) -> bool:
-    """Whether the mesh is too coarse for where the optimum turned out to move."""
-    states = scaled_states(system, scaling, found.track.states(system, found.edges), found.edges)
-    weights = np.where(scaling.logged, 0.25 * (states[1:] > states.max(axis=0) - 5), 1)
-    steps = (np.abs(np.diff(states, axis=0)) * weights)[
-        :, np.isin(system.symbolic.relevant, system.symbolic.dynamic)
-    ]
-    return bool(steps.max() > 0.35 or not 0.5 < found.track.end / start.end < 2)
-
-
-def _chatters(scaling: Scaling, found: Sketch) -> bool:
-    """Whether a control swings to and fro, as a dynamic mode may make it on a singular arc."""
-    return bool(np.any(np.abs(np.diff(found.levels, axis=0)).sum(axis=0) > 6 * scaling.levels))
+def _known(system: System, found: list[Explored], new: Sketch) -> bool:
+    return any(alike(system, earlier.scaling, earlier.sketch, new) for earlier in found)

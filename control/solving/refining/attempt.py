@@ -32,7 +32,8 @@ class Attempt:
     # The error before each split of the mesh for accuracy, and the failure before each for a failed check.
     errors: tuple[float, ...] = ()
     failures: tuple[float, ...] = ()
-    # What to solve if `seed` cannot be: a phase that seemed to vanish may only be very short.
+    # What to solve if `seed` cannot be: a phase that seemed to vanish may only be very short, and
+    # the last optimum may have gone astray.
     retreat: Seed | None = None
 
 

@@ -37,6 +37,7 @@ class _Replayed(NamedTuple):
     solved: Solved
     run: Replay
     contacts: Contacts
+    mismatch: float
 
 
 def refine(setting: Setting, seed: Seed, most: int = TUNING.most_solves) -> Iterator[Candidate]:
@@ -51,16 +52,17 @@ def refine(setting: Setting, seed: Seed, most: int = TUNING.most_solves) -> Iter
             return
         try:
             attempt, solved = _solved(setting, attempt)
-            attempt = _settled(setting, attempt, solved)
+            start, attempt = attempt.seed, _settled(setting, attempt, solved)
             if attempt.distance:
                 continue
             run = replay(system, _policy(setting, solved), tick=optimizer.tick)
         except SolverError as failure:
             optimizer.note(f"refining stopped: {failure}")
             return
-        replayed = _Replayed(solved, run, find_contacts(run, TOLERANCE))
+        replayed = _Replayed(solved, run, find_contacts(run, TOLERANCE), mismatch(setting, solved.track, run))
         if following := _after_replay(setting, attempt, replayed):
-            attempt = following
+            # An optimum that lives on the mesh's error may be no start for a finer mesh.
+            attempt = replace(following, retreat=start) if replayed.mismatch > TUNING.astray else following
             continue
         verdict = judge(run, replayed.contacts)
         optimizer.note(f"cost {verdict.cost:.12g}. {verdict.report}")
@@ -163,12 +165,8 @@ def _tidied(setting: Setting, attempt: Attempt, solved: Solved) -> Attempt:
 
 def _after_replay(setting: Setting, attempt: Attempt, replayed: _Replayed) -> Attempt | None:
     """Mend a breach, a cut-off that comes too soon, or a coarse mesh."""
-    (solved, run, contacts), structure, tolerance = (
-        replayed,
-        attempt.seed.structure,
-        setting.optimizer.tolerance,
-    )
-    apart = mismatch(setting, solved.track, run)
+    solved, run, contacts, apart = replayed
+    structure, tolerance = attempt.seed.structure, setting.optimizer.tolerance
     setting.optimizer.note(f"replay: mismatch {apart:.1e}, breach {contacts.violation:.1e}")
     states, controls = roughness(setting, solved.track)
     explained = max(

@@ -45,6 +45,8 @@ class _Tuning:
     at_guard: float = 0.9
     near_guard: float = 0.5
     straying: float = 3.0
+    # At this mismatch, an optimum has nothing to do with its replay.
+    astray: float = 0.5
     # An infinite horizon is cut off where this share of the tolerance is left, if that is so much later.
     tail_per_tolerance: float = 0.1
     least_extension: float = 1.01

@@ -200,6 +200,22 @@ def test_it_is_at_least_as_good_as_shooting_with_a_tight_estimate(problem, attai
     assert solution.error_estimate < 1e-4 * attained
 
 
+@pytest.mark.parametrize(
+    ("beta", "first", "weight", "days", "attained"),
+    [(0.31, 0.01, 58, 3000, 178.549), (0.25, 0.001, 34.3, math.inf, 125.646)],
+)
+def test_a_long_suppression_is_not_taken_for_an_epidemic_that_died_out(beta, first, weight, days, attained):
+    class Lockdown(Problem):
+        s, i, u = Compartment(1 - first), Compartment(first), Control(lower=0, upper=0.9)
+        infection, recovery = Flow(s, i, beta * (1 - u) * s * i), Flow(i, None, 0.1 * i)
+        cost = Minimize(integral(exp(-0.003 * t) * (u**2 + weight * i)))
+        horizon = days
+
+    # Multiple shooting in logarithms attains this, on 300 intervals.
+    solution = solve(Lockdown())
+    assert (solution.status, solution.cost) == ("optimal", pytest.approx(attained, rel=1e-4))
+
+
 def test_a_control_with_wide_bounds_is_not_left_to_exploit_a_coarse_mesh():
     solution = solve(WideBounds())
     # Multiple shooting attains this, with steps in the control.
