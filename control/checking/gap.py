@@ -24,14 +24,12 @@ from .kinks import final_prices, running_prices
 from .linearised import Linearised, Multipliers
 from .multipliers import Fit
 from .piecewise import WEIGHTS
-from .replay import Replay
+from .replay import REPLAY_ERROR, Replay
 from .responses import ENDS
 from .switches import at_corners, by_switches
 
 # The gap is of first order in the states. This factor covers what that leaves out.
 _SAFETY = 2.0
-# The relative accuracy of the replay.
-REPLAY_ERROR = 1e-11
 _NOTHING = 1e-300
 
 

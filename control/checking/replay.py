@@ -23,7 +23,8 @@ from .piecewise import COUNT, NODES, Piecewise
 from .policy import Law, Policy
 
 _STEP_TOLERANCE = 1e-13
-_SERIES_TOLERANCE = 2e-10
+# The relative accuracy of the series that hold a replay, and so of all that is read from it.
+REPLAY_ERROR = 2e-10
 _MOST_PIECES = 20_000
 _MOST_CUTS = 8
 # With no horizon, a state that never comes to rest is followed for this many times as long as the policy
@@ -260,8 +261,8 @@ class _March:
         floor = np.where(positive, np.where(self.state > 0, 1e-12, 1e-3) * self.smallest, 0.1 * typical)
         # What is left of an epidemic that is over needs fewer digits.
         faded = np.clip(0.1 * typical / (self.state + 1e-300), 1, 1e4) ** (positive * self.coasting)
-        if half < 1e-13 * abs(middle):
-            # LSODA refuses a span so near to rounding.
+        if half < max(1e-13 * abs(middle), 1e-20 * self.pace):
+            # LSODA refuses a span so near to rounding, or to nothing.
             states = np.tile(self.state, (COUNT, 1))
         else:
             states, _ = integrate(
@@ -286,7 +287,7 @@ class _March:
         dying = self.coasting & (states[-1] < states[0])
         least = np.r_[np.where(positive & ~dying, 1e-8, 1e-2) * typical, self.largest[size:] + 1e-300]
         errors = piecewise.unresolved(values) / np.maximum(np.abs(values).max(axis=0), least)
-        error = float(errors.max()) / (_SERIES_TOLERANCE * self.laxity)
+        error = float(errors.max()) / (REPLAY_ERROR * self.laxity)
         return (values, error) if np.isfinite(error) else (None, 1e12)
 
 

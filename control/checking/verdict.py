@@ -10,11 +10,11 @@ from .adjoint import Adjoint
 from .conditions import FEASIBLE, GAP, MULTIPLIERS, ON_BOUNDARY, SETTLES, feasibility, optimality
 from .contacts import Contacts
 from .duals import Duals, direct_duals
-from .gap import REPLAY_ERROR, Bound, cost_size, least_gap
+from .gap import Bound, cost_size, least_gap
 from .kinks import NAME as KINKS
 from .multipliers import EXIT, TRANSVERSAL, fit_multipliers
 from .periodic import on_periods
-from .replay import Replay
+from .replay import REPLAY_ERROR, Replay
 from .report import Condition, Fault, Report
 from .room import kink_rides
 

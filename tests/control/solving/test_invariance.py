@@ -68,6 +68,7 @@ def assert_optimal(problem, cost):
 
 
 @settings(max_examples=10)
+@example(0.125, 100.0, 1 / 365, 0.001, 1.0)
 @given(caps, decades, st.sampled_from([1 / 365, 1 / 7, 24, 86400]), decades, decades)
 def test_units_change_nothing(cap, people, day, price, dial):
     assert_optimal(suppression(cap, people, day, price, dial), price * least_effort(cap))

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from epiarc import (
@@ -49,6 +49,7 @@ def optimum(problem):
 
 
 @settings(max_examples=8)
+@example(2e-146, 1.0)
 @given(st.floats(-1, 3.5), st.floats(0.05, 5))
 def test_a_control_acts_only_in_its_window(opens, length):
     closes = max(opens, 0) + length
