@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..checking.gap import cost_size
 from ..checking.piecewise import Piecewise
 from ..checking.replay import Replay, replay
 from ..checking.verdict import Verdict
@@ -18,6 +19,10 @@ from ..modelling.system import System
 from .solution import Solution
 from .stages import judge_stages, read_policy
 from .trajectory import Trajectory
+
+_MOST_NAMED = 2
+# An estimate rests on a linearisation, which a change of this share of the cost may outrun.
+_ROUGH = 0.05
 
 
 def replayed(problem: Problem, stages: Any) -> Trajectory:
@@ -105,20 +110,7 @@ def solution_from_verdict(
     fields = outcome_fields(problem, verdict, touch_times)
     if cost is not None:
         fields["cost"] = float(cost)
-    warnings = []
-    if not verdict.report.holds:
-        failed = ", nor that ".join(condition.name for condition in verdict.report.failures)
-        estimate = f"Its cost is estimated to be within {error:.2g} of the optimum."
-        warnings.append(
-            (f"The time limit of {cut_short:g} s ended the search. " if cut_short else "")
-            + "The policy keeps the constraints, but is not confirmed optimal "
-            + f"(it could not be shown that {failed}). "
-            + (
-                estimate
-                if np.isfinite(error)
-                else "No estimate of its distance from the optimum can be justified."
-            )
-        )
+    warnings = [] if verdict.report.holds else [_unconfirmed(verdict, error, cut_short)]
     return Solution(
         **fields,
         status="optimal" if verdict.report.holds else "approximate",
@@ -130,6 +122,22 @@ def solution_from_verdict(
         solver=solver,
         seconds=time.perf_counter() - started,
         _seed=seed,
+    )
+
+
+def _unconfirmed(verdict: Verdict, error: float, cut_short: float | None) -> str:
+    names = [condition.name for condition in verdict.report.failures]
+    failed = ", nor that ".join(names[:_MOST_NAMED])
+    failed += "; the report lists the rest" if len(names) > _MOST_NAMED else ""
+    estimate = f"Its cost is estimated to be within {error:.2g} of the optimum."
+    if not np.isfinite(error):
+        estimate = "No estimate of its distance from the optimum can be justified."
+    elif error > _ROUGH * cost_size(verdict.run):
+        estimate += " So large an estimate is itself rough, and the optimum may be further off."
+    return (
+        (f"The time limit of {cut_short:g} s ended the search. " if cut_short else "")
+        + "The policy keeps the constraints, but is not confirmed optimal "
+        + f"(it could not be shown that {failed}). {estimate}"
     )
 
 

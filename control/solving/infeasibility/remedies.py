@@ -16,12 +16,14 @@ from ...modelling.system import System
 from ..exploring.starts import Explored
 from ..optimizer import Optimizer, TimeIsUp
 from ..search import Search
-from ..transcription.sketch import Sketch
+from ..transcription.sketch import Sketch, breach_at_start
 from .nearest_value import Nearest, nearest_value
 
 ADVICE = " To make the problem feasible, "
 _MOST_PARAMETERS = 6
 _DIGITS = 6
+# A share of the breach that is as good as all of it, and one of a parameter's value that is as good as none.
+_ALL, _NONE = 0.999, 1e-12
 # On the very edge of feasibility no policy may be found. A remedy then moves away from it by these shares,
 # of which a value from a mesh skips the first two.
 _MARGINS = (0.0, 1e-4, 2e-3, 2e-2)
@@ -36,7 +38,9 @@ def infeasible(optimizer: Optimizer, system: System, explored: Explored) -> Infe
     constraint = replace(constraint, name=system.origins[constraint.name])
     rule = f"{trees.show(constraint.left)} {constraint.relation} {trees.show(constraint.right)}"
     share = float(f"{100 * least.slack[worst]:.2g}")
-    message = f"No policy can keep `{constraint.name}` ({rule}): the best breaks it by about {share:g}%."
+    at_once = breach_at_start(system, explored.scaling, least.track)[worst] > _ALL * least.slack[worst]
+    culprit = "the initial state already" if at_once else "the best"
+    message = f"No policy can keep `{constraint.name}` ({rule}): {culprit} breaks it by about {share:g}%."
     message += "".join(f" {text}" for text in unused_levels(system.given))
     optimizer.progress.announce(f"no policy can keep `{constraint.name}`; looking for remedies")
     remedies, advice, unfinished, edge = {}, [], [], False
@@ -105,9 +109,11 @@ def _solvable(
 ) -> float | None:
     """The nearest value at which a search has really found a feasible policy."""
     d, stepped = system.given, any(periods.levels for periods in system.periods)
+    size = abs(system.model.value(parameter.value))
+    limit, size = (0.0, size) if abs(nearest.value) < _NONE * size else (nearest.value, abs(nearest.value))
 
     def value_at(margin: float) -> float:
-        value = _rounded(nearest.value + direction * margin * abs(nearest.value), direction)
+        value = _rounded(limit + direction * margin * size, direction)
         return min(max(value, parameter.lower), parameter.upper)
 
     def solves(margin: float) -> bool:

@@ -9,13 +9,19 @@ from types import SimpleNamespace
 import pytest
 
 from epiarc import (
+    Always,
     ApproximateWarning,
+    AtEnd,
+    Compartment,
     Control,
     Derivative,
+    Flow,
     Free,
     InfeasibleError,
     InputError,
     Maximize,
+    Minimize,
+    Parameter,
     Problem,
     SolverError,
     State,
@@ -122,6 +128,36 @@ def test_a_member_that_becomes_nan_is_named(backend):
 
     with pytest.raises(SolverError, match=r"Expiring\.saving is nan near t = 5\.0"):
         solve(Expiring(), backend, time_limit=30)
+
+
+def test_a_flow_that_forgets_its_source_is_named():
+    class Leak(Problem):
+        horizon = 100
+        s, i, u = Compartment(0.99), Compartment(0.01), Control(lower=0, upper=0.9)
+        infection, recovery = Flow(s, i, 0.3 * (1 - u) * s * i), Flow(i, None, 0.1)
+        cost = Minimize(integral(u**2 + i))
+
+    with pytest.raises(SolverError, match=r"Leak\.recovery takes from i even when that is empty"):
+        solve(Leak(), Failing(lambda *_: True))
+
+
+class Saver(Problem):
+    horizon, most, budget = 1, Parameter(3), Parameter(1)
+    x, u = State(2), Control(lower=0, upper=1)
+    motion, cost = Derivative(x, -u), Minimize(x)
+    roof, spent = Always(x <= most), AtEnd(integral(u) <= budget)
+
+
+def test_a_breach_from_the_start_is_blamed_on_the_start():
+    with pytest.raises(InfeasibleError, match="the initial state already breaks it") as caught:
+        solve(Saver(most=1))
+    assert caught.value.remedies["most"] == pytest.approx(2, rel=1e-5)
+
+
+def test_a_remedy_of_nothing_is_zero():
+    with pytest.raises(InfeasibleError, match="the best breaks it") as caught:
+        solve(Saver(budget=-1))
+    assert caught.value.remedies["budget"] == 0
 
 
 @pytest.mark.parametrize("problem", [Campus(i_max=0.0005, gamma=0.07), Extended(beta=0.5, horizon=100)])
