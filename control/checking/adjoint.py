@@ -109,9 +109,9 @@ class Adjoint:
         # With hundreds of states, another array of this size is hundreds of megabytes.
         for piece in np.flatnonzero([bool(mode.active) for mode in self.modes]).tolist():
             f_x[piece] += g_x[piece] @ gain[piece]
-        transitions = sensitivity.transitions(f_x, self.widths)
-        self.to_unknowns, grown = np.eye(self.columns), 1.0
         sizes = np.abs(run.states[..., s.relevant])
+        transitions = sensitivity.transitions(f_x, self.widths, sizes)
+        self.to_unknowns, grown = np.eye(self.columns), 1.0
         ends = sizes + 1e-3 * sizes.max(axis=(0, 1)) + 1e-300
         for piece in reversed(range(len(self.modes))):
             self.costates[piece] = transitions[piece] @ costate

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from ..arrays import Array
 from ..errors import SolverError
+from ..modelling.equations import SX
 from ..modelling.evaluation import Evaluator, right_hand_side
 from ..modelling.lsoda import integrate
 from ..modelling.sizes import Sizes
@@ -25,6 +26,8 @@ from .policy import Law, Policy
 _STEP_TOLERANCE = 1e-13
 # The relative accuracy of the series that hold a replay, and so of all that is read from it.
 REPLAY_ERROR = 2e-10
+# An integral this much smaller than every state gets units of its own.
+_SMALL = 0.03
 _MOST_PIECES = 20_000
 _MOST_CUTS = 8
 # With no horizon, a state that never comes to rest is followed for this many times as long as the policy
@@ -156,6 +159,8 @@ class _March:
         self.stages: list[int] = []
         size = np.abs(state)
         self.smallest = float(np.min(size[size > 0], initial=1.0))
+        # What stands for the size of each state until it has one.
+        self.units = np.full(len(size), self.smallest)
         self.largest = np.r_[size, np.zeros(len(system.controls))]
         self.pace = system.time_scale(system.points(time, state, 0, variables))
         self.step = 2 * self.pace
@@ -257,7 +262,7 @@ class _March:
         times = middle + half * NODES
         times[0], times[-1] = self.time, end
         positive = system.symbolic.positive
-        typical = np.maximum(self.largest[:size], self.smallest)
+        typical = np.maximum(self.largest[:size], self.units)
         floor = np.where(positive, np.where(self.state > 0, 1e-12, 1e-3) * self.smallest, 0.1 * typical)
         # What is left of an epidemic that is over needs fewer digits.
         faded = np.clip(0.1 * typical / (self.state + 1e-300), 1, 1e4) ** (positive * self.coasting)
@@ -282,6 +287,8 @@ class _March:
             points = np.tile(self.point, (COUNT, 1))
             points[:, 0], points[:, 1 : 1 + size] = times, states
             (controls,) = self.feedback.vectors(points)
+        if self._finds_smaller_units(times, states, controls):
+            return self._attempt(end)
         values = np.hstack([states, controls])
         # A dying epidemic need not be stored to many digits, but one that may return must be.
         dying = self.coasting & (states[-1] < states[0])
@@ -289,6 +296,25 @@ class _March:
         errors = piecewise.unresolved(values) / np.maximum(np.abs(values).max(axis=0), least)
         error = float(errors.max()) / (REPLAY_ERROR * self.laxity)
         return (values, error) if np.isfinite(error) else (None, 1e12)
+
+    def _finds_smaller_units(self, times: Array, states: Array, controls: Array) -> bool:
+        """An integral may have far smaller units than any state. Its value may be noise, so ask its terms."""
+        s, sums = self.system.symbolic, np.array(self.system.symbolic.quadratures, dtype=np.intp)
+        sizes = np.maximum(self.largest[sums], np.abs(states[-1, sums]))
+        if not (small := (sizes > 0) & (sizes < _SMALL * self.units[sums])).any():
+            return False
+
+        def terms() -> list[SX]:
+            rates, both = s.rates[s.quadratures], ca.vertcat(s.x, s.u)
+            return [ca.fabs(rates) + ca.fabs(ca.jacobian(rates, both)) @ ca.fabs(both)]
+
+        points = self.system.points(times, states, controls, self.variables, times.mean())
+        units = s.evaluator("terms of integrals", terms).vectors(points)[0].max(axis=0) * max(
+            np.ptp(times), self.pace
+        )
+        small &= (units > 0) & (units < _SMALL * self.units[sums])
+        self.units[sums[small]] = units[small]
+        return bool(small.any())
 
 
 def _closed_loop(system: System, formulas: tuple[Any, ...]) -> tuple[Any, Evaluator | None]:

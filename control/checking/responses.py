@@ -30,7 +30,9 @@ class Response:
         evaluate = s.evaluator(("part", *terms), lambda: [ca.jacobian(s.steered[terms], s.x[states]).T])
         slopes = sensitivity.finite_ends(evaluate(run.points)[0])
         forcing = (slopes[..., count:, None] * shapes[:, None, None]).reshape(*slopes.shape[:3], -1)
-        response = sensitivity.transitions(slopes[..., :count], np.diff(run.edges), forcing)
+        response = sensitivity.transitions(
+            slopes[..., :count], np.diff(run.edges), run.states[..., states], forcing
+        )
         densities = np.zeros((*response.shape[:2], len(self.paths), response.shape[-1]))
         densities[..., count:] = np.array([np.kron(np.eye(len(self.paths)), row) for row in shapes])
         self.spread = np.concatenate([response, densities], axis=2)

@@ -85,21 +85,24 @@ def finite_ends(values: Array) -> Array:
     return values
 
 
-def transitions(slopes: Array, widths: Array, forcing: Array | None = None) -> Array:
+def transitions(slopes: Array, widths: Array, states: Array, forcing: Array | None = None) -> Array:
     """For `y' = -slopes y`, the matrices that give `y` at the nodes of each piece from `y` at its end.
 
     Each column of `forcing` adds a column: the solution of `y' = -slopes y - forcing` that ends at zero.
+    `y` are the costates of these `states`.
     """
-    size = slopes.shape[-1]
+    size, largest = slopes.shape[-1], np.abs(states).max(axis=(0, 1))
+    # In the user's units, pivoting can drown a small costate in the rounding of a large one.
+    units = np.where(largest > 0, largest, np.min(largest[largest > 0], initial=1.0))
     forcing = np.zeros((len(slopes), COUNT, size, 0)) if forcing is None else forcing
     parts = _closed_sets(np.asarray(slopes.any(axis=(0, 1)))) if size > _FEW_STATES else []
     if not parts or sum(len(part) ** 3 for part in parts) > size**3 / 2:
-        return _transitions(slopes, widths, forcing)
+        return _transitions(slopes, widths, units, forcing)
     result, done = np.zeros((len(slopes), COUNT, size, size + forcing.shape[-1])), np.zeros(size, dtype=bool)
     for part in parts:
         # The equation is linear, so each entry of the forcing acts within one set.
         own = forcing[:, :, part] * ~done[part, None]
-        found = _transitions(slopes[:, :, part[:, None], part], widths, own)
+        found = _transitions(slopes[:, :, part[:, None], part], widths, units[part], own)
         result[:, :, part[:, None], part] = found[..., : len(part)]
         result[:, :, part, size:] += found[..., len(part) :]
         done[part] = True
@@ -117,22 +120,23 @@ def _closed_sets(links: NDArray[np.bool_]) -> list[NDArray[np.intp]]:
     return sets
 
 
-def _transitions(slopes: Array, widths: Array, forcing: Array) -> Array:
+def _transitions(slopes: Array, widths: Array, units: Array, forcing: Array) -> Array:
     pieces, inner, size = len(slopes), COUNT - 1, slopes.shape[-1]
     identity, count = np.eye(size), size + forcing.shape[-1]
     derivative = np.kron(DIFFERENTIATE[:-1, :-1], identity)
     result = np.zeros((pieces, COUNT, size, count))
     result[:, -1, :, :size] = identity
     result[:, :-1, :, :size] = -DIFFERENTIATE[:-1, -1, None, None] * identity
-    result[:, :-1, :, size:] = -forcing[:, :-1] * widths[:, None, None, None] / 2
+    result[:, :-1, :, size:] = -forcing[:, :-1] * (widths[:, None, None, None] / 2 * units[:, None])
     batch, diagonal = max(1, _BATCH_ENTRIES // derivative.size), np.arange(inner)
     for first in range(0, pieces, batch):
         part = slice(first, first + batch)
-        blocks = slopes[part, :-1] * widths[part, None, None, None] / 2
+        blocks = slopes[part, :-1] * (widths[part, None, None, None] / 2 * units[:, None] / units)
         matrices = np.tile(derivative, (len(blocks), 1, 1))
         matrices.reshape(-1, inner, size, inner, size)[:, diagonal, :, diagonal] += blocks.swapaxes(0, 1)
         given = result[part, :-1].reshape(len(blocks), inner * size, count)
         result[part, :-1] = np.linalg.solve(matrices, given).reshape(-1, inner, size, count)
+    result *= np.r_[units, np.ones(count - size)] / units[:, None]
     return result
 
 

@@ -17,8 +17,9 @@ def test_blocks_that_share_some_entries(seed):
     order = random.permutation(size)
     slopes = (links * random.normal(0, 0.3, links.shape))[order][:, order]
     forcing = random.normal(size=(size, 2))
+    states = random.uniform(0.1, 2, (1, COUNT, size))
     found = transitions(
-        np.tile(slopes, (1, COUNT, 1, 1)), np.array([0.7]), np.tile(forcing, (1, COUNT, 1, 1))
+        np.tile(slopes, (1, COUNT, 1, 1)), np.array([0.7]), states, np.tile(forcing, (1, COUNT, 1, 1))
     )
     whole = expm(0.7 * np.block([[slopes, forcing], [np.zeros((2, size + 2))]]))
     assert found[0, 0] == pytest.approx(whole[:size], abs=1e-11)

@@ -68,6 +68,8 @@ def assert_optimal(problem, cost):
 
 
 @settings(max_examples=10)
+@example(0.0575, 1e-6, 1, 1e6, 1.0)
+@example(0.1, 1e8, 1, 1e-6, 1.0)
 @example(0.125, 100.0, 1 / 365, 0.001, 1.0)
 @given(caps, decades, st.sampled_from([1 / 365, 1 / 7, 24, 86400]), decades, decades)
 def test_units_change_nothing(cap, people, day, price, dial):
