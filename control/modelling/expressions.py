@@ -333,7 +333,7 @@ def from_tree(tree: Tree) -> Operand:
 def member_under_way() -> str:
     """`Class.member: ` if a class body is running. Python has not yet named anything there, so we do."""
     frame: FrameType | None = sys._getframe(1)
-    while frame is not None and not {"__qualname__", "__module__"} <= frame.f_locals.keys():
+    while frame is not None and not {"__qualname__", "__module__"} <= set(frame.f_locals):
         frame = frame.f_back
     if frame is None:
         return ""
