@@ -7,6 +7,7 @@ statement threw it away *and* nothing refers to it any more, so that no valid pr
 import dis
 import inspect
 import sys
+import warnings
 import weakref
 from bisect import bisect_right
 from functools import lru_cache
@@ -71,7 +72,7 @@ def _record(body: FrameType, member: object, name: str | None) -> None:
 
 
 def refuse_lost(cls: type) -> None:
-    """From `__init_subclass__`: raise `ModelError` for what the body of this class, or of a mixin, lost."""
+    """From `__init_subclass__`: complain of what the body of this class, or of a mixin, lost."""
     for base in cls.__mro__:
         for made in vars(base).get(_KEY, ()):
             if made.name is None and made.member() is None:
@@ -82,9 +83,11 @@ def refuse_lost(cls: type) -> None:
                 )
             # Setting the name to None, or deleting it, drops its members on purpose.
             if (old := made.replaces) and old.member() is None and vars(base).get(made.name) is not None:
-                raise ModelError(
-                    f"{base.__name__}, line {old.line}: the {old.kind} `{made.name}` would be left out, "
-                    f"as line {made.line} uses its name again. Give each a name of its own, or use a list."
+                # That may be meant too, as under an `if`.
+                warnings.warn(
+                    f"{base.__name__}, line {old.line}: the {old.kind} `{made.name}` is left out, "
+                    f"as line {made.line} uses its name again. To keep both, name each, or use a list.",
+                    stacklevel=3,
                 )
     if _KEY in vars(cls):
         delattr(cls, _KEY)

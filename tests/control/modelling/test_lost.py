@@ -55,8 +55,8 @@ def test_a_member_without_a_name_is_refused_with_its_line(statement, head):
         ("for x in (R.s, R.r): a = Always(x <= 1)", 2),
     ],
 )
-def test_a_name_used_twice_is_refused_with_both_lines(body, again):
-    with pytest.raises(ModelError, match=rf"P, line 2: the \w+ `a` .* line {again} "):
+def test_a_name_used_twice_gets_a_warning_with_both_lines(body, again):
+    with pytest.warns(UserWarning, match=rf"P, line 2: the \w+ `a` .* line {again} "):
         declared(body)
 
 
@@ -87,5 +87,6 @@ def test_a_mixin_is_checked_when_it_is_used_and_still_pickles():
         ("cap = Always(R.s <= 1)", 0),
     ],
 )
+@pytest.mark.filterwarnings("error")
 def test_members_that_are_kept_or_dropped_on_purpose_pass(body, added):
     assert len(declaration_of(declared(body)["P"]()).path_constraints) == 1 + added
