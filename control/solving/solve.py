@@ -72,8 +72,7 @@ def solve(
         raise InputError(f"tolerance must lie between 1e-11 and 1e-6; got {tolerance!r}.")
     if guess is not None and not isinstance(guess, Solution):
         raise InputError(f"guess must be the Solution of a similar problem; got {guess!r}.")
-    if isinstance(time_limit, bool) or not isinstance(time_limit, Real) or not time_limit > 0:
-        raise InputError(f"time_limit must be a positive number of seconds; got {time_limit!r}.")
+    check_time_limit(time_limit)
     deadline = time.monotonic() + time_limit
     optimizer = Optimizer(
         resolve(backend), tolerance or DEFAULT_TOLERANCE, verbose, deadline, Progress(not verbose)
@@ -86,6 +85,11 @@ def solve(
     for text in solution.warnings:
         warn_approximate(text)
     return replace(solution, seconds=time.perf_counter() - started)
+
+
+def check_time_limit(time_limit: float) -> None:
+    if isinstance(time_limit, bool) or not isinstance(time_limit, Real) or not time_limit > 0:
+        raise InputError(f"time_limit must be a positive number of seconds; got {time_limit!r}.")
 
 
 def _directly(optimizer: Optimizer, problem: Problem, guess: Solution | None, share: float) -> Solution:

@@ -3,7 +3,6 @@
 import time
 from collections.abc import Iterable, Mapping
 from contextlib import closing
-from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -11,13 +10,12 @@ from ..backends.protocol import Backend
 from ..backends.registry import resolve
 from ..batches.journal import Journal
 from ..batches.run import run_batch
-from ..errors import InputError
 from ..files import PathLike
 from ..modelling import serial
 from ..modelling.model import compile_problem
 from ..modelling.problem import Problem, declaration_of
 from ..modelling.system import System
-from ..solving.solve import DEFAULT_TIME_LIMIT
+from ..solving.solve import DEFAULT_TIME_LIMIT, check_time_limit
 from ..tables import write_csv
 from . import grid
 from .result import Sweep
@@ -46,8 +44,7 @@ def sweep(
     """
     axes = grid.checked_axes(problem, vary)
     # What is wrong at every point is an error, not a row.
-    if isinstance(time_limit, bool) or not isinstance(time_limit, Real) or not time_limit > 0:
-        raise InputError(f"time_limit must be a positive number of seconds; got {time_limit!r}.")
+    check_time_limit(time_limit)
     System(compile_problem(problem))
     solver = _solver_name(backend)
     folder = None if out is None else Path(out)

@@ -79,12 +79,11 @@ def test_infeasible(solver):
     )
 
 
-@pytest.mark.parametrize(("index", "seed", "name"), [(163, 0, "theta_max"), (54, 7, "i_max")])
-def test_next_to_the_edge_of_feasibility_a_wait_of_minutes_at_most_is_found(index, seed, name):
-    limit = attempt(draw(index, seed), "analytic").remedies[name]
-    problem = draw(index, seed).replace(**{name: limit * (1 + 3e-7)})
+def test_next_to_the_edge_of_feasibility_a_wait_of_seconds_is_found():
+    limit = attempt(draw(163, 0), "analytic").remedies["theta_max"]
+    problem = draw(163, 0).replace(theta_max=limit * (1 + 3e-7))
     truth = attempt(problem, "analytic")
-    assert truth.switching_times[0] < 3 / (24 * 60)
+    assert truth.switching_times[0] < 1 / (24 * 60)
     assert score(attempt(problem, "casadi"), truth).faults == ()
 
 

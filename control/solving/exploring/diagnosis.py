@@ -65,8 +65,8 @@ def overdrawn(system: System, tracks: list[Track]) -> str:
         for flow, rate in zip(d.flows, rates.vectors(emptied)[0], strict=True):
             if flow.source == state.name and rate > 0:
                 return (
-                    f"{d.name}.{flow.name} takes from {state.name} even when that is empty. "
-                    f"A flow's rate is a total, so should it be multiplied by {state.name}? "
+                    f"No policy was found. {d.name}.{flow.name} takes from {state.name} even when that is "
+                    f"empty. A flow's rate is a total, so should it be multiplied by {state.name}?"
                 )
     return ""
 

@@ -114,8 +114,8 @@ def _first(
     for misleading in (error for error in failures if isinstance(error, _MisleadingError)):
         _keep(optimizer, system, found, misleading.explored)
         return misleading.formulation, len(makers)
-    failure = f"{failures[0]} No first sketch of the policy was found, in any formulation."
-    reason = invalid_member(system, tracks) or overdrawn(system, tracks) + failure
+    reason = invalid_member(system, tracks) or overdrawn(system, tracks)
+    reason = reason or f"{failures[0]} No first sketch of the policy was found, in any formulation."
     raise optimizer.death or SolverError(reason)
 
 

@@ -120,7 +120,7 @@ def test_a_nominal_plan_is_compared_with_only_if_its_error_is_small(plan, monkey
         return solution if share == 1 else replace(solution, status="approximate", error_estimate=error)
 
     monkeypatch.setitem(solve.__globals__, "_directly", rough_when_nominal)
-    assert ("Against the plan" in str(solve(across(plan, [{"beta": 0.55}])))) == compared
+    assert ("Against the best plan" in str(solve(across(plan, [{"beta": 0.55}])))) == compared
 
 
 def test_a_poor_reference_is_no_yardstick_however_far_off_it_is(plan):
