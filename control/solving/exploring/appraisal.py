@@ -7,13 +7,14 @@ from ...checking.replay import replay
 from ...errors import SolverError
 from ...modelling.system import System
 from ..transcription.coordinates import scaled_states
-from ..transcription.scaling import Scaling
+from ..transcription.scaling import Scaling, scaling_from
 from ..transcription.sketch import Sketch
 from ..transcription.track import Track
 
 _ALIKE = 0.03
 # The share of its range by which a compartment may differ between a sketch and its replay.
 _ASTRAY = 0.5
+_DEARER = 0.2
 
 
 def alike(system: System, scaling: Scaling, earlier: Sketch, later: Sketch) -> bool:
@@ -49,12 +50,16 @@ def chatters(scaling: Scaling, found: Sketch) -> bool:
     return bool(np.any(np.abs(np.diff(found.levels, axis=0)).sum(axis=0) > 6 * scaling.levels))
 
 
-def loses_a_compartment(system: System, scaling: Scaling, found: Sketch) -> bool:
-    """Whether a compartment that the scaling has in logarithms takes quite another course in a replay.
+def misleads(system: System, found: Sketch, tracks: list[Track], *, logarithms: bool) -> bool:
+    """Whether a sketch owes its course to the mesh's error. A replay decides, if there is cause to doubt it.
 
-    Without them, the mesh's error can wipe out a small epidemic, and so end the measures for free.
+    Without logarithms that error can wipe out a small epidemic, and so end the measures for free. With them,
+    one long interval can hold an outbreak of more people than there are, which is dearer than any start.
     """
-    if not scaling.logged.any():
+    dearest = max(float(system.values(track.points(system, track.end))[0][0]) for track in tracks)
+    if logarithms and not found.cost > dearest + _DEARER * abs(dearest):
+        return False
+    if not (scaling := scaling_from(system, *tracks)).logged.any():
         return False
     track, logged = found.track, np.array(system.symbolic.relevant)[scaling.logged]
     laws = tuple(

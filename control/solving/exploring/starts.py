@@ -16,7 +16,7 @@ from ..transcription.meshes import first_mesh
 from ..transcription.scaling import Scaling, scaling_from
 from ..transcription.sketch import KEPT, PENALTY, Sketch, sketch
 from ..transcription.track import Track
-from .appraisal import alike, chatters, far, loses_a_compartment
+from .appraisal import alike, chatters, far, misleads
 from .diagnosis import invalid_member, overdrawn
 from .first_guess import steady_track
 from .formulations import CAREFUL, QUICK, Formulation, UnboundedError, sketch_from
@@ -46,7 +46,7 @@ class _MisleadingError(SolverError):
     """A sketch that will do only if no other is found."""
 
     def __init__(self, explored: Explored, formulation: Formulation):
-        super().__init__("Without logarithms, the sketch loses a small compartment that would grow again.")
+        super().__init__("The sketch is far from its replay.")
         self.explored, self.formulation = explored, formulation
 
 
@@ -132,7 +132,7 @@ def _add(
     scaling = scaling_from(system, sketched.track, *tracks[1:], logarithms=formulation.logarithms)
     if _known(system, found, sketched):
         return
-    if not formulation.logarithms and loses_a_compartment(system, scaling_from(system, *tracks), sketched):
+    if misleads(system, sketched, tracks, logarithms=formulation.logarithms):
         raise _MisleadingError(Explored(sketched, scaling), formulation)
     if far(system, scaling, sketched, tracks[0]) or chatters(scaling, sketched):
         with suppress(SolverError):

@@ -202,9 +202,13 @@ def test_it_is_at_least_as_good_as_shooting_with_a_tight_estimate(problem, attai
 
 @pytest.mark.parametrize(
     ("beta", "first", "weight", "days", "attained"),
-    [(0.31, 0.01, 58, 3000, 178.549), (0.25, 0.001, 34.3, math.inf, 125.646)],
+    [
+        (0.31, 0.01, 58, 3000, 178.549),
+        (0.25, 0.001, 34.3, math.inf, 125.646),
+        (0.36, 0.001, 44, math.inf, 181.727),
+    ],
 )
-def test_a_long_suppression_is_not_taken_for_an_epidemic_that_died_out(beta, first, weight, days, attained):
+def test_years_of_suppression_are_not_lost_in_the_error_of_a_coarse_mesh(beta, first, weight, days, attained):
     class Lockdown(Problem):
         s, i, u = Compartment(1 - first), Compartment(first), Control(lower=0, upper=0.9)
         infection, recovery = Flow(s, i, beta * (1 - u) * s * i), Flow(i, None, 0.1 * i)
