@@ -31,8 +31,9 @@ def unobservable_immunity(tracker: Tracker, estimates: Estimates) -> tuple[Serol
     if not unmeasured or widths(widened)[0] < widths(central)[0] + 0.01:
         return None, []
     warning = (
-        "These counts cannot show how many people were immune at the start. The estimates assume no "
-        "more than the model starts with, and the intervals allow for more."
+        "Without serology (antibody tests) the susceptible share is unobservable: the counts cannot show "
+        "how many people were immune at the start. The estimates assume no more than the model starts with, "
+        "and the intervals allow for more."
     )
     if tracker.bounds.exhausted is not None:
         return None, [warning]

@@ -164,6 +164,17 @@ def level(advice: Findings) -> str:
     return f"Keeping infections level takes about {people(advice.tests_to_hold_level)} tests a day."
 
 
+def daily_rule(advice: Findings) -> str:
+    """`tests_today`, in words that cannot be taken for the advice."""
+    short = advice.capacity_needed and not advice.cap_held
+    return (
+        f"For comparison only: a rule that decides afresh each day would run {advice.tests_today:,} tests on "
+        f"{day_and_month(advice.date + timedelta(days=1))}"
+        + (f", and need {advice.capacity_needed:,} to hold the cap" if short else "")
+        + ". That number swings widely, so follow the weekly plan."
+    )
+
+
 def reading(advice: Findings) -> str:
     kinds = {"daily": "daily counts", "cumulative": "a running total", "level": "the number on each day"}
     kinds_read: dict[str, list[str]] = {}

@@ -27,7 +27,7 @@ def report_text(advice: Findings) -> str:
         f"{limits} Change them with --cap and --capacity.",
         _table(passages.estimates(advice), "<><"),
         passages.forecast(advice),
-        passages.level(advice),
+        f"{passages.level(advice)} {passages.daily_rule(advice)}",
         f"{passages.reading(advice)} {passages.noise(advice)}",
         advice.assumptions,
     ]
@@ -71,7 +71,7 @@ def report_page(advice: Findings, figure: "Figure") -> "Page":
     page.heading("How this was worked out")
     page.paragraph(advice.assumptions)
     page.paragraph(f"{passages.reading(advice)} {passages.noise(advice)}")
-    page.paragraph(passages.level(advice))
+    page.paragraph(f"{passages.level(advice)} {passages.daily_rule(advice)}")
     page.table(("The model takes as given", "Value"), _given(advice), align="<>")
     page.paragraph(f"Made with epiarc, from its model {declaration_of(advice._problem).name}.", "small")
     return page

@@ -51,6 +51,8 @@ def test_a_large_capacity_is_not_spent_for_nothing(epidemic, warned):
     )
     assert ample.cap_held
     assert 0 < ample.tests_today == absurd.tests_today < ample.capacity
-    assert f"{ample.tests_today:,} tests" not in str(ample)
+    assert f"comparison only: a rule that decides afresh each day would run {ample.tests_today:,}" in str(
+        ample
+    )
     assert "capacity is taken as 30,000" in str(ample)
     assert warned(absurd, "write it as 500/20000")
