@@ -18,6 +18,8 @@ from .replay import Replay
 _BATCH_ENTRIES = 4_000_000
 # With more states than this, it pays to look for parts of the equation that can be solved apart.
 _FEW_STATES = 12
+# A state this small beside the largest counts as empty, so that no ratio of units overflows.
+_EMPTY = 1e-100
 
 
 def gradients(system: System, column: SX) -> list[SX]:
@@ -93,7 +95,8 @@ def transitions(slopes: Array, widths: Array, states: Array, forcing: Array | No
     """
     size, largest = slopes.shape[-1], np.abs(states).max(axis=(0, 1))
     # In the user's units, pivoting can drown a small costate in the rounding of a large one.
-    units = np.where(largest > 0, largest, np.min(largest[largest > 0], initial=1.0))
+    used = largest > _EMPTY * largest.max()
+    units = np.where(used, largest, np.min(largest[used], initial=1.0))
     forcing = np.zeros((len(slopes), COUNT, size, 0)) if forcing is None else forcing
     parts = _closed_sets(np.asarray(slopes.any(axis=(0, 1)))) if size > _FEW_STATES else []
     if not parts or sum(len(part) ** 3 for part in parts) > size**3 / 2:

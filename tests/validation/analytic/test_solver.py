@@ -223,3 +223,10 @@ def test_the_policy_as_a_function_of_s_gives_the_policy_in_time(problem):
 def test_the_cheapest_constant_rate_just_touches_the_cap(problem):
     check = check_policy(problem, cheapest_constant_rate(problem))
     assert check.sample("cap", np.arange(0, 400, 0.01)).max() == pytest.approx(0.02, rel=1e-7)
+
+
+def test_a_compartment_that_all_but_underflows_does_not_spoil_the_check():
+    problem = Extended(beta=0.25, gamma=0.125, kappa=3.56e-307, eta=1, theta_max=1, i_max=0.25, i_0=1 / 512)
+    solution = solve_analytic(problem)
+    # With R0 = 2 the peak is about (1 - ln 2) / 2, which is under the cap.
+    assert (solution.status, solution.cost) == ("optimal", 0)
