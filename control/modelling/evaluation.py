@@ -10,16 +10,17 @@ import numpy as np
 from ..arrays import Array
 
 # CasADi takes longer to map a function over many points than to evaluate it there, so it gets them in blocks.
-_BLOCK_ENTRIES = 20_000
+_BLOCK_ENTRIES, _BLOCK_POINTS = 20_000, 100
 
 
 class Evaluator:
     """Matrices of `SX` as a function of one vector, computed for many vectors at once."""
 
     def __init__(self, inputs: Any, outputs: Sequence[Any]):
-        self._shapes = [ca.SX(output).shape for output in outputs]
-        rows = [ca.densify(ca.vec(ca.SX(output).T)) for output in outputs]
-        self.function = ca.Function("f", [inputs], [ca.vertcat(ca.SX(0, 1), *rows)])
+        matrices = [output if isinstance(output, ca.SX) else ca.SX(output) for output in outputs]
+        self._shapes = [matrix.shape for matrix in matrices]
+        rows = [matrix if matrix.is_column() else ca.vec(matrix.T) for matrix in matrices]
+        self.function = ca.Function("f", [inputs], [ca.densify(ca.vertcat(ca.SX(0, 1), *rows))])
         self._width = self.function.nnz_out(0)
         self._mapped = lru_cache(maxsize=16)(self.function.map)
 
@@ -27,13 +28,14 @@ class Evaluator:
         """For points of shape (..., inputs), one array of shape (..., rows, columns) for each matrix."""
         flat = np.ascontiguousarray(points, dtype=float).reshape(-1, points.shape[-1])
         result = np.empty((len(flat), self._width))
-        block = max(_BLOCK_ENTRIES // (self._width + flat.shape[1]), 1)
-        for first in range(0, len(flat) if self._width else 0, block):
-            given, found = flat[first : first + block], result[first : first + block]
-            buffer, run = self._mapped(len(given)).buffer()
-            buffer.set_arg(0, memoryview(given))  # type: ignore[arg-type]
-            buffer.set_res(0, memoryview(found))  # type: ignore[arg-type]
-            run()
+        if result.size:
+            block = min(max(_BLOCK_ENTRIES // (self._width + flat.shape[1]), 1), _BLOCK_POINTS, len(flat))
+            buffer, run = self._mapped(block).buffer()
+            # The last block overlaps the one before, so that one size serves.
+            for first in (*range(0, len(flat) - block, block), len(flat) - block):
+                buffer.set_arg(0, memoryview(flat[first : first + block]))  # type: ignore[arg-type]
+                buffer.set_res(0, memoryview(result[first : first + block]))  # type: ignore[arg-type]
+                run()
         arrays, start = [], 0
         for rows, columns in self._shapes:
             arrays.append(

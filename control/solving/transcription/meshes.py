@@ -17,6 +17,8 @@ _FEWEST, _MOST = 50, 250
 _MOST_KNOTS = 400
 _FEW_SWITCHES, _PER_WINDOW = 8, 12
 _RIPPLE = 0.06
+# The share by which an interval may be longer than its neighbour.
+_GRADING = 0.2
 # In units of the pace.
 _LONGEST_STEERED = 8.0
 
@@ -41,9 +43,7 @@ def first_mesh(system: System, scaling: Scaling, guess: Track) -> Array:
         density = np.maximum(density, 1 / (0.3 * scaling.pace + 0.15 * distance))
     if _oscillates(system):
         density = np.maximum(density, 0.25 / scaling.pace)
-    # An interval may be only a little longer than its neighbour.
-    lengths = (1 / density + 0.2 * np.abs(middles[:, None] - middles)).min(axis=1)
-    edges = _equidistributed(times, steps / lengths, _FEWEST, _MOST)
+    edges = _equidistributed(times, steps / _graded(1 / density, middles), _FEWEST, _MOST)
     edges = _with_breaks(edges, system.breaks(guess.end))
     knots = np.union1d(system.model.knots_with(guess.variables), system.jumps(guess.variables, guess.end))
     knots = knots[(knots < guess.end * (1 - 1e-9)) & (np.diff(knots, prepend=0.0) > 1e-10 * knots)]
@@ -103,6 +103,14 @@ def phase_mesh(
     for breaks in (system.breaks(end), np.array(known)):
         edges = _with_breaks(edges, (breaks[(start < breaks) & (breaks < end)] - start) / (end - start))
     return edges
+
+
+def _graded(lengths: Array, times: Array) -> Array:
+    """The longest intervals within these lengths, each only a little longer than its neighbour."""
+    ramp = _GRADING * times
+    forward = np.minimum.accumulate(lengths - ramp) + ramp
+    backward = np.minimum.accumulate((lengths + ramp)[::-1])[::-1] - ramp
+    return np.minimum(forward, backward)
 
 
 def _with_breaks(edges: Array, breaks: Array) -> Array:
