@@ -23,7 +23,7 @@ class Symbolic:
     always minimised. Functions take one vector, `point`: time, `x`, controls, variables and constants.
     """
 
-    def __init__(self, equations: Equations, d: Declaration):
+    def __init__(self, equations: Equations, d: Declaration, positive: frozenset[str]):
         e = equations
         self.t, self.u, self.v, self.p = e.t, e.u, e.v, e.p
         self.x = ca.vertcat(e.x, e.z)
@@ -51,7 +51,7 @@ class Symbolic:
         for k, state in enumerate(d.states):
             outflows = [e.rates[j] for j, flow in enumerate(d.flows) if flow.source == state.name]
             vanishing = bool(outflows) and all(_vanishes(e, rate, e.x[k]) for rate in outflows)
-            self.positive[k] = state.compartment and vanishing
+            self.positive[k] = (state.compartment and vanishing) or state.name in positive
         # Whether each state drives another that is dynamic.
         links = np.array(ca.DM.ones(ca.jacobian_sparsity(self.rates, self.x))) * (
             1 - np.eye(len(self.positive))
@@ -120,9 +120,9 @@ class Symbolic:
 
 
 @lru_cache(maxsize=32)
-def symbolic_for(equations: Equations, structure: Declaration) -> Symbolic:
-    """Built once for each structure."""
-    return Symbolic(equations, structure)
+def symbolic_for(equations: Equations, structure: Declaration, positive: frozenset[str]) -> Symbolic:
+    """Built once for each structure. The `positive` states count as compartments."""
+    return Symbolic(equations, structure, positive)
 
 
 def _vanishes(e: Equations, rate: SX, state: SX) -> bool:

@@ -18,6 +18,7 @@ from .model import Model
 from .parts import parts_of
 from .periods import periods_of
 from .resting import rest_laws
+from .signs import positive_states
 from .symbolic import symbolic_for
 
 # A constraint that the controls do not reach in this many derivatives can only be touched, not followed.
@@ -42,7 +43,7 @@ class System:
         self.declaration = d
         if d.objective is None:
             raise ModelError(f"{d.name} has no objective. Add one, such as `cost = Minimize(integral(u))`.")
-        self.symbolic = symbolic_for(model.equations, d.structure())
+        self.symbolic = symbolic_for(model.equations, d.structure(), positive_states(d))
         self.size = self.symbolic.x.numel()
         self.controls = [control.name for control in d.controls]
         self.constraints = d.path_constraints + d.end_constraints

@@ -16,7 +16,7 @@ from .track import Track, level_bounds
 _WIDE = 5.0
 _LOW = 1e-4
 _LEAST_SIZE = 1e-2
-_GROWTH = 1.5
+_GROWTH, _TRACE = 1.5, 1e-6
 # The weight of other tracks in a scale, and the share of that below which an optimum does not use a thing.
 _OTHERS, _UNUSED = 0.03, 1e-4
 
@@ -76,7 +76,9 @@ def scaling_from(system: System, track: Track, *others: Track, logarithms: bool 
     lift = lifts(times, states, pace) * (system.never_empty & s.feeds)[s.relevant] * ~logged
     lows = [each[each[:, 0] > 2 * pace][:, 1:][:, s.relevant].min(axis=0, initial=np.inf) for each in points]
     lift *= (np.min(lows, axis=0) < _LOW * states.max(axis=0)) & ((states[0] == 0) | ~calm)
-    logarithms = logarithms and any(_grows(system, each, pace) for each in points)
+    logarithms = logarithms and (
+        any(_grows(system, each, pace) for each in points) or _breeds(system, points[0][0])
+    )
     logged, lift = (logged | (lift > 0)) & logarithms, lift * logarithms
 
     lower, upper = level_bounds(system)
@@ -116,6 +118,19 @@ def _grows(system: System, points: Array, pace: float) -> bool:
     early = points[:, :1] < 2 * pace
     least = np.minimum.accumulate(np.where((states > 0) & ~(early & (states[0] <= 0)), states, np.inf))
     return bool(np.any(states > _GROWTH * least))
+
+
+def _breeds(system: System, start: Array) -> bool:
+    """Whether a compartment that drives no other, as in an SIS model, would grow back from a trace."""
+    s = system.symbolic
+    for k in np.flatnonzero(s.positive & ~s.feeds & (start[1 : 1 + system.size] > 0)).tolist():
+        points = np.tile(start, (2, 1))
+        points[:, 1 + system.size :][:, : len(system.controls)] = system.at_rest(start)
+        points[:, 1 + k] *= 0.0, _TRACE
+        empty, trace = system.rates(points)[:, k]
+        if k in s.dynamic and empty == 0 < trace:
+            return True
+    return False
 
 
 def _size(sizes: list[Array], otherwise: Array | float, solved: bool = False) -> Array:
