@@ -14,6 +14,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..modelling.equations import SX
+from ..modelling.evaluation import Evaluator
 from . import sensitivity
 from .arcs import LOWER, UPPER, Mode, orders_on, runs
 from .contacts import Contacts
@@ -83,10 +84,11 @@ class Adjoint:
             f, g = s.rates[s.relevant], sensitivity.adjoined(system, orders)
             return [f, *(ca.jacobian(h, by).T for h in (f, g) for by in (s.x[s.relevant], s.u))]
 
-        rates, f_x, self.f_u, g_x, self.g_u = sensitivity.by_orders(
-            lambda own: s.evaluator(("linearised", own, system.reach), lambda: linearised(own)),
-            run.points,
-            self.orders,
+        def evaluator(own: tuple[int, ...]) -> Evaluator:
+            return s.evaluator(("linearised", own, system.reach), lambda: linearised(own))
+
+        rates, f_x, self.f_u, g_x, self.g_u = sensitivity.within_bounds(
+            run, lambda points: sensitivity.by_orders(evaluator, points, self.orders)
         )
         self.rates = rates[..., 0]
         gain = np.zeros((*g_x.shape[:2], g_x.shape[3], g_x.shape[2]))

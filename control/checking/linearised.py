@@ -80,7 +80,8 @@ class Linearised:
             return [s.steered, *(ca.jacobian(s.steered, by).T for by in (s.t, s.u))]
 
         values, by_time, self.by_controls = (
-            sensitivity.finite_ends(array) for array in s.evaluator("directly", outputs)(run.points)
+            sensitivity.finite_ends(array)
+            for array in sensitivity.within_bounds(run, s.evaluator("directly", outputs))
         )
         self.values, self.count = values[..., 0], len(s.relevant)
         self.path_by_time = by_time[:, ENDS, 0, self.count :]

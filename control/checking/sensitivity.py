@@ -12,6 +12,7 @@ from ..arrays import Array
 from ..modelling.equations import SX
 from ..modelling.evaluation import Evaluator
 from ..modelling.system import System
+from .hamiltonian import control_sizes
 from .piecewise import COUNT, DIFFERENTIATE, WEIGHTS
 from .replay import Replay
 
@@ -20,6 +21,8 @@ _BATCH_ENTRIES = 4_000_000
 _FEW_STATES = 12
 # A state this small beside the largest counts as empty, so that no ratio of units overflows.
 _EMPTY = 1e-100
+# The share of its size by which a control is moved off a bound.
+_INSIDE = 1e-6
 
 
 def gradients(system: System, column: SX) -> list[SX]:
@@ -75,6 +78,21 @@ def running_gradient(run: Replay, weights: Sequence[Array], orders: Sequence[tup
         lambda own: s.made(("lagrangian", own, system.reach), lambda: make(own)), inputs, orders
     )
     return np.asarray(WEIGHTS @ running[..., 0] * np.diff(run.edges)[:, None] / 2)
+
+
+def within_bounds(run: Replay, evaluate: Callable[[Array], list[Array]]) -> list[Array]:
+    """Slopes along a replay. One that is infinite on a bound, as that of `sqrt(u)`, is taken just inside."""
+    results, system = evaluate(run.points), run.system
+    if all(system.affine) or all(np.isfinite(result).all() for result in results):
+        return results
+    lower, upper = system.values(run.points)[3:]
+    step, inside = _INSIDE * np.minimum(control_sizes(run), upper - lower), run.points.copy()
+    inside[..., 1 + system.size :][..., : len(system.controls)] = run.controls.clip(
+        lower + step, upper - step
+    )
+    return [
+        np.where(np.isfinite(own), own, near) for own, near in zip(results, evaluate(inside), strict=True)
+    ]
 
 
 def finite_ends(values: Array) -> Array:

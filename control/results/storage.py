@@ -46,12 +46,14 @@ def write(solution: Outcome, summary: Mapping[str, Any], path: PathLike) -> None
     """Save a solution atomically. The file begins with its summary."""
     trajectory, duals = solution._trajectory, solution._duals
     d = trajectory.declaration
+    # The check of a poor policy may give multipliers that no file can hold. The policy is saved without them.
+    duals = duals if duals and np.abs(duals.series).max() <= _LARGEST_NUMBER else None
     names = [state.name for state in d.states] + [control.name for control in d.controls]
     data = {
         "format": serial.least_format(d),
         **summary,
         "report": [asdict(c) | {"error": finite_or_none(c.error)} for c in solution.report.conditions],
-        "jumps": [asdict(jump) for jump in solution.jumps],
+        "jumps": [asdict(jump) for jump in solution.jumps if math.isfinite(jump.size)],
         "problem": serial.encode(d),
         "after": dict(zip((control.name for control in d.controls), trajectory.after, strict=True)),
         "curves": _encoded(trajectory.curves, names),
