@@ -35,6 +35,9 @@ _MUMPS = {
     "mumps_mem_percent": 100,
     "min_refinement_steps": 0,
 }
+# Pivots that are put off can make a factorisation dense. With so many unknowns that takes minutes, in which
+# nothing can stop it, so almost any pivot must do.
+_LARGE, _ANY_PIVOT = 4000, {"mumps_pivtol": 1e-10, "mumps_pivtolmax": 1e-10}
 
 
 class _Solver(NamedTuple):
@@ -137,6 +140,7 @@ def _built(program: Program) -> _Solver:
         "show_eval_warnings": False,
         "ipopt": ipopt_options(program._start, program.tolerance)
         | _MUMPS
+        | (_ANY_PIVOT if size > _LARGE else {})
         | {"print_level": 5 if program.verbose else 0, "sb": "yes"},
     }
     return _Solver(ca.nlpsol("solver", "ipopt", nlp, options), stopper)

@@ -7,6 +7,10 @@ class OutOfTimeError(SolverError):
     """The program's `time_limit` has passed."""
 
 
+class GaveUpError(SolverError):
+    """The optimiser ran, and did not converge."""
+
+
 class DivergedError(SolverError):
     """The iterates grew without bound, as they do if the objective has none."""
 
@@ -23,5 +27,5 @@ def stopped(solver: str, cause: str) -> SolverError:
     """The error for the cause that IPOPT gives, in its own words or as the name of its status."""
     words = " ".join(cause.replace("_", " ").split()).rstrip(".!").lower()
     kinds = {"diverging": DivergedError, "invalid number": InvalidNumberError}
-    kind = next((kind for sign, kind in kinds.items() if sign in words), SolverError)
+    kind = next((kind for sign, kind in kinds.items() if sign in words), GaveUpError)
     return kind(f"{solver} stopped: {words}.")

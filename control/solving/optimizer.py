@@ -56,8 +56,8 @@ class Optimizer:
         if np.sum(program.row_lower == program.row_upper) > np.sum(program.lower < program.upper):
             raise SolverError("There are more conditions than unknowns.")
         name = self.backend.name
-        self.work += _FAILURE * len(program.guess)
         with self.guarded():
+            self.work += _FAILURE * len(program.guess)
             optimum = self.backend.optimize(program)
         self.work -= (_FAILURE - 1) * len(program.guess)
         if not isinstance(optimum, Optimum) or np.size(optimum.values) != len(program.guess):

@@ -18,7 +18,6 @@ from .arcs.reading import read_structure
 from .arcs.trimming import trimmed, until_faded
 from .exploring.diagnosis import invalid_member
 from .exploring.explore import explore
-from .exploring.first_guess import cautious_track, steady_track
 from .exploring.starts import Explored
 from .incumbent import Incumbent
 from .optimizer import Optimizer
@@ -28,7 +27,7 @@ from .periodic.offers import Offers
 from .periodic.stand_in import needs_stand_in, stand_ins
 from .periodic.values import at_rest, exact_values
 from .refining.fast_switching import switching
-from .refining.mesh_policy import Replayed, blends, finer_mesh, tightened
+from .refining.mesh_policy import Replayed, finer_mesh, tightened
 from .refining.phases import Setting
 from .refining.refine import refine
 from .refining.seed import Candidate, Seed
@@ -51,8 +50,6 @@ _MOST_SKETCHES, _ZOOMS = 5, 2
 # Two finer meshes must leave less than this share of the gap, or no more are tried.
 _PROGRESS = 0.4
 _MOST_READINGS, _BETTER = 3, 1e-4
-# The share of each bound that the feedback of last resort keeps in hand.
-_CAUTION = 0.02
 
 
 @dataclass
@@ -91,22 +88,16 @@ class Search:
                 self.tried.clear()
                 self.rivals[rank] = self._by_periods(rival) if self.system.periods else self._improved(rival)
 
-    def rescue(self) -> None:
-        """Mend a sketch with no optimiser, if that or the time gave out before any policy passed."""
-        for rival in self.rivals[:1]:
-            track = rival.sketch.track
-            for other in (
-                cautious_track(self.system, track, _CAUTION),
-                steady_track(self.system, track, 1.0),
-            ):
-                any(map(self.best.offer, blends(self._setting(rival), rival.sketch, other)))
-
     def failure(self) -> str:
         """Why no sketch could be replayed."""
         tracks = [rival.sketch.track for rival in self.rivals]
-        return (
-            invalid_member(self.system, tracks).rstrip(".") or "the equations cannot be integrated under any"
-        )
+        reason = "the equations cannot be integrated under any that was tried"
+        if self.system.declaration.horizon.infinite:
+            reason += (
+                ". A policy is a function of time, so it cannot hold an unstable state for ever; "
+                "if the model has one, set a horizon"
+            )
+        return invalid_member(self.system, tracks).rstrip(".") or reason
 
     def _by_switching(self, concave: list[int]) -> None:
         """Solve the convexified problem. Where its controls leave their bounds, switch between them."""

@@ -23,6 +23,7 @@ from ..results.assemble import solution_from_verdict
 from ..results.solution import Solution
 from .exploring.diagnosis import check_start
 from .exploring.least_breach import PLAIN
+from .exploring.starts import NoSketchError
 from .infeasibility.remedies import infeasible, no_plan
 from .optimizer import Optimizer, TimeIsUp
 from .progress import Progress
@@ -30,6 +31,7 @@ from .refining.phases import Setting
 from .refining.refine import refine
 from .refining.seed import Candidate
 from .refining.warm_start import seed_from
+from .rescue import mend_sketch, simulate_policies
 from .scenarios.solve import solve_across, with_nominal_cost
 from .search import Search
 from .transcription.scaling import scaling_from
@@ -134,14 +136,21 @@ def _find(search: Search, guess: Solution | None) -> None:
     if known := _at_equilibrium(optimizer, system) or (guess and _from_guess(optimizer, system, guess)):
         search.best.offer(known)
         return
-    search.run()
+    try:
+        search.run()
+    except NoSketchError:
+        simulate_policies(search)
+        if not search.best:
+            raise
     if search.best:
         return
     least = search.rivals[0]
     if search.best.floor == math.inf:
         raise no_plan(search.system, least)
     if not least.infeasible:
-        search.rescue()
+        mend_sketch(search)
+        if not optimizer.death:
+            simulate_policies(search)
     if not search.best and (least.infeasible or 0 < least.breach < PLAIN) and not optimizer.death:
         raise infeasible(optimizer, system, least)
 
@@ -149,7 +158,9 @@ def _find(search: Search, guess: Solution | None) -> None:
 def _answer(search: Search, passed_limit: float | None, seconds: float) -> Candidate:
     if not search.best and passed_limit:
         with suppress(TimeIsUp):
-            search.rescue()
+            mend_sketch(search)
+            if search.optimizer.work:
+                simulate_policies(search)
     if search.best:
         return search.best.checked(max(seconds + search.optimizer.left(), _GRACE_SECONDS))
     if passed_limit is not None:

@@ -95,7 +95,7 @@ def _sketch(system: System, scaling: Scaling, program: DynamicProgram, optimum: 
     )
     slack, paths = optimum.slack[: len(system.constraints)].copy(), len(system.orders)
     slack[paths:][system.equalities] += optimum.slack[len(system.constraints) :]
-    cost = float(system.values(track.points(system, edges[-1]))[0][0])
+    cost = track.cost(system)
     return Sketch(
         track, cost, np.maximum(slack, breach_at_start(system, scaling, track)), spread(edges, positions[1:])
     )

@@ -11,6 +11,7 @@ from ..optimizer import Optimizer
 from ..transcription.meshes import first_mesh
 from ..transcription.sketch import KEPT, PENALTY, sketch
 from ..transcription.tails import FAINT, NEGLIGIBLE, fading_time
+from ..transcription.track import Track
 from .first_guess import guess_tracks, steady_track
 from .horizon import lasts
 from .least_breach import least_breach
@@ -21,6 +22,8 @@ _MOST_EXTENSIONS, _PATIENCE = 5, 2
 _CLOSE = 0.02
 # A sketch that gives way by less than this is near the edge of feasibility.
 _NEAR = 0.05
+# The share of a sketch that is taken to be the same with any later end.
+_UNSPOILT = 0.7
 
 
 def explore(optimizer: Optimizer, system: System, found: list[Explored]) -> None:
@@ -62,8 +65,10 @@ def _sketch_until(
 ) -> float:
     """Fill `found` anew, and return the end of the guess."""
     guess, other = guess_tracks(system, horizon)
+    # Of several optima, the starts may not find the best again on a longer mesh.
+    earlier = [_prolonged(system, rival.sketch.track, guess) for rival in found if len(found) > 1]
     found.clear()
-    add_sketches(optimizer, system, found, guess, other)
+    add_sketches(optimizer, system, found, guess, other, earlier)
     for longer in (4, 16) if system.declaration.horizon.free else ():
         # From too short a start, a free horizon may shrink to nothing instead of reaching the goal.
         if found[0].breach:
@@ -73,6 +78,15 @@ def _sketch_until(
     if found[0].breach:
         found[:] = [_made_feasible(optimizer, system, found)]
     return guess.end
+
+
+def _prolonged(system: System, track: Track, guess: Track) -> Track:
+    """The track for as long as the guess. It stands still from a time at which its end is not yet felt."""
+    times = guess.samples()
+    held = np.minimum(times, _UNSPOILT * track.end)
+    return Track.joining(
+        system, times, track.states(system, held), track.controls(system, held), track.variables
+    )
 
 
 def _made_feasible(optimizer: Optimizer, system: System, rivals: list[Explored]) -> Explored:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
+from ...backends.failures import GaveUpError
 from ...backends.program import Start
 from ...errors import SolverError
 from ...modelling.system import System
@@ -69,7 +70,7 @@ def sketch_from(
         reach=formulation.reach,
     )
     if formulation.reach < np.inf:
-        return _widened(system, solved, scaled, scaling, solved(scaling, tracks[0], edges))
+        return _widened(system, solved, scaled, scaling, solved(scaling, tracks[0], edges), edges[-1])
     found = (
         solved(scaling, tracks[0], edges)
         if start
@@ -86,28 +87,46 @@ def _widened(
     scaled: Callable[[Track], Scaling],
     scaling: Scaling,
     found: Sketch,
+    end: float,
 ) -> Sketch:
-    """Solve again in new units for as long as the reach holds the optimum back."""
-    costs, end = [found.cost], np.inf
+    """Solve again in new units for as long as the reach holds the optimum back. The guess had this `end`."""
+    costs = [found.cost]
     while held := [
         name for name, extent in _extents(system, scaling, found, end).items() if extent > _REACH / 2
     ]:
         gains = -np.diff(costs)
         if len(gains) > 1 and not gains[-1] > 0.7 * gains[-2] > 0:
             break
-        if len(costs) > _MOST_WIDENINGS and found.slack.max(initial=0.0) <= KEPT:
-            objective = system.declaration.objective
-            assert objective is not None
-            raise UnboundedError(
-                f"{system.declaration.name}.{objective.name} has no bound: it improves without limit as "
-                f"{held[0]} grows in size. Bound {held[0]}, or add the constraint or the cost that limits it."
-            )
+        kept = found.slack.max(initial=0.0) <= KEPT
+        if len(costs) > _MOST_WIDENINGS and kept:
+            raise _unbounded(system, held[0])
         if len(costs) > _MOST_WIDENINGS:
             break
         scaling, end = scaled(found.track), found.track.end
-        found = solved(scaling, found.track, found.edges)
+        try:
+            found = solved(scaling, found.track, found.edges)
+        except GaveUpError:
+            # By the last step, the numbers may be too large for the optimiser.
+            if len(costs) == _MOST_WIDENINGS and kept:
+                raise _unbounded(system, held[0]) from None
+            raise
         costs.append(found.cost)
     return found
+
+
+def is_bounded(system: System) -> bool:
+    """Whether all that is chosen has bounds on both sides."""
+    endless = system.declaration.horizon.free and system.model.horizon[1] == np.inf
+    return bool(np.isfinite(np.r_[level_bounds(system).T, system.variable_bounds]).all() and not endless)
+
+
+def _unbounded(system: System, choice: str) -> UnboundedError:
+    objective = system.declaration.objective
+    assert objective is not None
+    return UnboundedError(
+        f"{system.declaration.name}.{objective.name} has no bound: it improves without limit as "
+        f"{choice} grows in size. Bound {choice}, or add the constraint or the cost that limits it."
+    )
 
 
 def _extents(system: System, scaling: Scaling, found: Sketch, end: float) -> dict[str, float]:

@@ -1,12 +1,14 @@
 """The distinct optima on a mesh from several starts, since a problem may have more than one local optimum."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass
+from functools import cache, partial
 from itertools import product
 
 import numpy as np
 
+from ...backends.failures import GaveUpError
 from ...backends.program import Start
 from ...errors import SolverError
 from ...modelling.system import System
@@ -19,8 +21,9 @@ from ..transcription.track import Track
 from .appraisal import alike, chatters, far, misleads
 from .diagnosis import invalid_member, overdrawn
 from .first_guess import steady_track
-from .formulations import CAREFUL, QUICK, Formulation, UnboundedError, sketch_from
+from .formulations import CAREFUL, QUICK, Formulation, UnboundedError, is_bounded, sketch_from
 from .placing import placed_tracks
+from .steady import tamed
 
 # The share of the time left that the starts after the first may take.
 _SHARE = 0.4
@@ -42,6 +45,10 @@ class Explored:
         return breach if breach > KEPT else 0.0
 
 
+class NoSketchError(SolverError):
+    """The optimiser converged from no start."""
+
+
 class _MisleadingError(SolverError):
     """A sketch that will do only if no other is found."""
 
@@ -51,36 +58,59 @@ class _MisleadingError(SolverError):
 
 
 def add_sketches(
-    optimizer: Optimizer, system: System, found: list[Explored], guess: Track, other: Track
+    optimizer: Optimizer,
+    system: System,
+    found: list[Explored],
+    guess: Track,
+    other: Track,
+    earlier: Sequence[Track] = (),
 ) -> None:
-    """Keep `found` in order, the best first. `other` has the controls at half effort."""
-    makers: list[Callable[[], Track]] = [
-        lambda: guess,
-        lambda: other,
-        lambda: steady_track(system, guess, 1.0),
-    ]
+    """Keep `found` in order, the best first.
+
+    `other` has the controls at half effort, and the `earlier` tracks are starts for known optima.
+    """
     placed = placed_tracks(optimizer, system, guess) if any(system.model.moving) else []
-    makers[:0] = [lambda track=track: track for track in placed]  # type: ignore[misc]
-    formulation, first = _first(optimizer, system, found, makers, [guess, other])
     # To hold an epidemic down for ever is no answer, unless conditions change. Then one start is enough.
     steady = system.declaration.horizon.infinite and not (
         system.symbolic.timed or len(system.model.knots) or placed
     )
+    hardest, tracks = cache(partial(steady_track, system, guess, 1.0)), [*placed, guess, other]
+    if system.controls and not (steady or placed):
+        tracks = tamed(system, guess, other, hardest(), optimizer.tick)
+        guess, other = [tracks[0], *tracks][-2:]
+    makers: list[Callable[[], Track]] = [*map(_given, tracks), hardest, *map(_given, earlier)]
+    formulation, first = _first(optimizer, system, found, makers, [guess, other])
     single = steady and not len(system.equalities) and np.ptp(guess.levels.series[:, 0], axis=0).any()
+    if (system.controls or placed) and optimizer.thorough and not single:
+        with optimizer.within(_SHARE):
+            for make in makers[first + 1 :]:
+                if (start := make()).sound:
+                    _further(optimizer, system, found, formulation, [start, guess, other])
+
+
+def _given(track: Track) -> Callable[[], Track]:
+    return lambda: track
+
+
+def _further(
+    optimizer: Optimizer, system: System, found: list[Explored], formulation: Formulation, tracks: list[Track]
+) -> None:
+    """Add the optimum from the first track, if it can be found. It may be the only one in the best basin."""
+    if _by_newton(optimizer, system, found, tracks):
+        return
     # With no horizon such a start's mesh is so coarse that a long search only finds ways to cheat on it.
-    ways = [Start.OWN] if system.declaration.horizon.infinite else [Start.OWN, Start.FAR]
-    with optimizer.within(_SHARE):
-        for make in (
-            makers[first + 1 :] if (system.controls or placed) and optimizer.thorough and not single else ()
-        ):
-            start = make()
-            if start.sound and _by_newton(optimizer, system, found, [start, guess, other]):
-                continue
-            # A start that is dropped may be the only one in the best basin.
-            for how in ways if start.sound else ():
-                with suppress(SolverError):
-                    _add(optimizer, system, found, formulation, [start, guess, other], how)
-                    break
+    endless = system.declaration.horizon.infinite
+    ways = [(formulation, Start.OWN), (formulation, Start.NEAR if endless else Start.FAR)]
+    # The first sketch may be a saddle, beside which this start falls for ever.
+    if formulation.reach == np.inf and not (endless or is_bounded(system)):
+        ways.append((QUICK[1], Start.FAR))
+    for way, how in ways:
+        try:
+            return _add(optimizer, system, found, way, tracks, how)
+        except UnboundedError:
+            raise
+        except SolverError as error:
+            optimizer.note(str(error))
 
 
 def _first(
@@ -114,9 +144,15 @@ def _first(
     for misleading in (error for error in failures if isinstance(error, _MisleadingError)):
         _keep(optimizer, system, found, misleading.explored)
         return misleading.formulation, len(makers)
-    reason = invalid_member(system, tracks) or overdrawn(system, tracks)
-    reason = reason or f"{failures[0]} No first sketch of the policy was found, in any formulation."
-    raise optimizer.death or SolverError(reason)
+    if optimizer.death:
+        raise optimizer.death
+    if reason := invalid_member(system, tracks) or overdrawn(system, tracks):
+        raise SolverError(reason)
+    # Only if the method alone is at fault, and not the model or the backend, may a simulation stand in.
+    gave_up = is_bounded(system) and any(isinstance(error, GaveUpError) for error in failures)
+    raise (NoSketchError if gave_up else SolverError)(
+        f"{failures[0]} No first sketch of the policy was found, in any formulation."
+    )
 
 
 def _add(

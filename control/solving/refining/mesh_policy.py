@@ -18,8 +18,10 @@ from ...checking.policy import Policy
 from ...checking.replay import Replay, replay
 from ...checking.verdict import TOLERANCE
 from ...errors import SolverError
+from ...modelling.system import System
 from ..arcs.intervals import Intervals
 from ..exploring.least_breach import finer
+from ..optimizer import Optimizer
 from ..transcription.meshes import subdivided
 from ..transcription.policies import policy_of
 from ..transcription.sketch import KEPT, Sketch, sketch
@@ -125,7 +127,11 @@ def finer_mesh(edges: Array, bound: Bound, factor: float) -> Array:
     weights = np.cbrt(np.maximum.reduce([shares, np.r_[shares[1:], 0] / 4, np.r_[0, shares[:-1]] / 4]))
     wanted = weights * np.sqrt(factor * weights.sum() / shares.sum())
     wanted *= min(1.0, 0.8 * _MOST_INTERVALS / wanted.clip(1, _MOST_PARTS).sum())
-    return subdivided(edges, np.rint(wanted + 0.2).clip(1, _MOST_PARTS).astype(int))
+    added = np.rint(wanted + 0.2).clip(1, _MOST_PARTS).astype(int) - 1
+    # No time limit can stop the factorisation of a huge program. The neediest intervals are served first.
+    order = np.argsort(-wanted)
+    added[order[len(added) + np.cumsum(added[order]) > _MOST_INTERVALS]] = 0
+    return subdivided(edges, 1 + added)
 
 
 def blends(setting: Setting, found: Sketch, other: Track) -> Iterator[Replayed]:
@@ -137,14 +143,19 @@ def blends(setting: Setting, found: Sketch, other: Track) -> Iterator[Replayed]:
         )
         for share in _BLENDS
     ]
-    free = [(0.0, Mode((FREE,) * levels.shape[-1]))]
     for each in (*moved, other):
         with suppress(SolverError):
-            yield _replayed(setting, policy_of(setting.system, each, free, each.end))
+            yield as_simulated(setting.optimizer, setting.system, each)
+
+
+def as_simulated(optimizer: Optimizer, system: System, track: Track) -> Replayed:
+    """The replay of a track's controls just as they are, with no arcs read into them."""
+    free = [(0.0, Mode((FREE,) * len(system.controls)))]
+    return _replayed(optimizer, system, policy_of(system, track, free, track.end))
 
 
 def replay_of(setting: Setting, found: Sketch) -> Replayed:
-    _, system, scaling = setting
+    optimizer, system, scaling = setting
     # Only a control that is all but on its bound may be put there, or the replay would drift.
     lower, upper = level_bounds(system)
     loose = np.minimum(found.levels - lower, upper - found.levels) > 1e-6 * scaling.levels
@@ -158,11 +169,11 @@ def replay_of(setting: Setting, found: Sketch) -> Replayed:
         next(group)
         for _, group in groupby(zip(found.edges.tolist(), modes, strict=False), key=lambda pair: pair[1])
     ]
-    return _replayed(setting, policy_of(system, found.track, starts, found.track.end))
+    return _replayed(optimizer, system, policy_of(system, found.track, starts, found.track.end))
 
 
-def _replayed(setting: Setting, policy: Policy) -> Replayed:
-    run = replay(setting.system, policy, tick=setting.optimizer.tick)
+def _replayed(optimizer: Optimizer, system: System, policy: Policy) -> Replayed:
+    run = replay(system, policy, tick=optimizer.tick)
     return Replayed(run, find_contacts(run, TOLERANCE))
 
 

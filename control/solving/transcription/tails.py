@@ -36,6 +36,10 @@ def fading_time(system: System, factor: float) -> float:
     return float(times[faded.argmax()]) if faded.any() else math.inf
 
 
+def discounted(system: System) -> bool:
+    return fading_time(system, NEGLIGIBLE) < math.inf
+
+
 def _spending(system: System) -> tuple[Array, Array]:
     """Times, and the highest rate from then on at which the cost and each end constraint would change."""
     s, finals = system.symbolic, ca.vertcat(system.symbolic.cost, system.symbolic.end)

@@ -77,6 +77,10 @@ class Track:
             return self.levels(times)
         return self.points(system, times)[..., 1 + system.size : 1 + system.size + len(system.controls)]
 
+    def cost(self, system: System) -> float:
+        """The minimised cost, at the end."""
+        return float(system.values(self.points(system, self.end))[0][0])
+
     def smoothed(self, edges: Array, held: NDArray[np.bool_]) -> "Track":
         """A sketch on new intervals, without the ripple that its steps leave on those that are `held`."""
         positions = chebyshev.chebpts1(48)

@@ -1,0 +1,65 @@
+"""The best of the runs in which every control keeps to one effort. It is found by simulation alone."""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from ...modelling.sizes import Sizes
+from ...modelling.system import System
+from ..transcription.tails import discounted
+from ..transcription.track import Track
+from .first_guess import steady_track
+
+_EFFORTS, _HALVINGS = 8, 5
+# In units of the pace.
+_LONG = 250.0
+# A run that costs so many times as much as another has exploded.
+_EXPLODED = 1e3
+
+
+def tamed(
+    system: System, guess: Track, other: Track, hardest: Track, tick: Callable[[], None]
+) -> list[Track]:
+    """The two starts. If they are long, the best steady run goes first; and it replaces any that explodes.
+
+    Over a long run, a small error in a rate of growth becomes many decades, which spoil the scales too.
+    """
+    long = guess.end > _LONG * system.time_scale(guess.points(system, 0.0)) or discounted(system)
+    if not (long or _exploded(system, guess, hardest)):
+        return [guess, other]
+    best = best_steady_track(system, guess, tick)
+    kept = [track for track in (guess, other) if not _exploded(system, track, best)]
+    return [best, *kept] if best.sound else [guess, other]
+
+
+def _exploded(system: System, track: Track, beside: Track) -> bool:
+    return track.cost(system) > _EXPLODED * abs(beside.cost(system)) > 0
+
+
+def best_steady_track(system: System, guess: Track, tick: Callable[[], None]) -> Track:
+    """The cheapest that keeps the constraints, or else the one that breaks them least."""
+
+    @cache
+    def tried(effort: float) -> tuple[tuple[float, float], Track]:
+        tick()
+        track = steady_track(system, guess, effort)
+        return _score(system, track), track
+
+    step = 1 / _EFFORTS
+    best = min((step * np.arange(1, _EFFORTS + 1)).tolist(), key=lambda effort: tried(effort)[0])
+    for _ in range(_HALVINGS):
+        step /= 2
+        best = min((best, best - step, min(best + step, 1.0)), key=lambda effort: tried(effort)[0])
+    return tried(best)[1]
+
+
+def _score(system: System, track: Track) -> tuple[float, float]:
+    """The largest relative breach, and the cost."""
+    points, paths = track.points(system, track.samples()), len(system.orders)
+    with np.errstate(all="ignore"):
+        heights = np.divide(*Sizes(system, points).measured(points))
+    ends = np.where(system.equalities, np.abs(heights[-1, paths:]), heights[-1, paths:])
+    breach = np.r_[heights[:, :paths].ravel(), ends].max(initial=0.0)
+    cost = track.cost(system)
+    return (float(breach), cost) if track.sound and np.isfinite(breach + cost) else (np.inf, np.inf)
