@@ -27,7 +27,7 @@ _IMAGES = {
     "sqrt": _NOT_NEGATIVE,
     "abs": _NOT_NEGATIVE,
     "logistic": _Range(0.0, 1.0),
-    **dict.fromkeys(("sin", "cos", "tanh"), _Range(-1.0, 1.0)),
+    **dict.fromkeys(("sin", "cos"), _Range(-1.0, 1.0)),
 }
 
 
@@ -121,7 +121,8 @@ _RULES: dict[str, Callable[..., _Range]] = {
     "*": _product,
     "/": _quotient,
     "**": _power,
-    "exp": lambda a: _Range(0.0, 1.0 if a.high <= 0 else math.inf),
+    "exp": lambda a: _Range(math.exp(min(a.low, 0)), 1.0 if a.high <= 0 else math.inf),
+    "tanh": lambda a: _Range(*map(math.tanh, a)),
     "maximum": lambda a, b: _Range(*map(max, a, b)),
     "minimum": lambda a, b: _Range(*map(min, a, b)),
 }

@@ -1,13 +1,14 @@
 import json
 import math
 import pickle
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy.optimize import brentq
 
-from epiarc import Flow, InputError, Solution, exp, integral, solve, t
+from epiarc import Flow, InputError, Solution, SolverError, exp, integral, solve, t
 from epiarc.problems import Extended, LowestPeak, Reduced
 
 FORMAT_1 = Path(__file__).with_name("format_1.json")
@@ -168,3 +169,13 @@ def test_a_failed_save_leaves_nothing_behind(solution, tmp_path):
     with pytest.raises(InputError, match="Cannot write"):
         solution.save(tmp_path / "folder")
     assert [path.name for path in tmp_path.iterdir()] == ["folder"]
+
+
+@pytest.mark.parametrize("value", [math.nan, math.inf, 1e305])
+def test_a_policy_is_saved_without_multipliers_that_no_file_can_hold(solution, tmp_path, value):
+    duals = replace(solution._duals, series=np.full_like(solution._duals.series, value))
+    replace(solution, _duals=duals).save(tmp_path / "poor.json")
+    loaded = Solution.load(tmp_path / "poor.json")
+    assert loaded.sample("theta", 30) == solution.sample("theta", 30)
+    with pytest.raises(SolverError, match="costates of this policy could not be computed"):
+        loaded.costate("s", 0)

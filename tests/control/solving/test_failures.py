@@ -34,7 +34,7 @@ from epiarc import (
     t,
 )
 from epiarc.backends.casadi_ipopt import CasadiBackend
-from epiarc.backends.failures import ProcessDiedError
+from epiarc.backends.failures import GaveUpError, ProcessDiedError
 from epiarc.problems import Campus, Extended
 from epiarc.solving import optimizer, progress
 from epiarc.solving import solve as solving
@@ -84,6 +84,42 @@ def test_other_formulations_are_tried_when_the_first_fail():
     assert solve(TERM, Failing(lambda calls, _: calls <= 6)).status == "optimal"
 
 
+class Outbreak(Problem):
+    """A steady effort of 2/3 just stops the growth. It is the optimum too, as the cost is convex."""
+
+    i, u = State(0.01), Control(lower=0, upper=1)
+    growth, cap = Derivative(i, (0.2 - 0.3 * u) * i), AtEnd(i <= 0.01)
+    effort, horizon = Minimize(integral(u**2)), 90
+
+
+def test_a_simulation_stands_in_if_the_optimiser_never_converges():
+    with pytest.warns(ApproximateWarning):
+        solution = solve(Outbreak(), Failing(lambda *_: True, GaveUpError("It gave up.")))
+    assert solution.violation <= 1e-6 and "simulation" in solution.solver
+    assert 0 <= solution.cost - 40 <= min(solution.error_estimate, 0.02 * 40)
+
+
+def test_a_simulation_stands_in_if_the_time_runs_out_before_any_sketch(slow):
+    slow.refuses = lambda *_: True
+    with pytest.warns(ApproximateWarning, match="time limit of 70 s"):
+        solution = solve(Outbreak(), slow, time_limit=70)
+    assert solution.violation <= 1e-6 and solution.cost == pytest.approx(40, rel=0.02)
+
+
+def test_no_simulation_hides_a_broken_backend():
+    with pytest.raises(SolverError, match="'failing' failed: KeyError"):
+        solve(Outbreak(), Failing(lambda *_: True, KeyError("x")))
+
+
+def test_an_unstable_state_with_no_horizon_is_explained():
+    class Unstable(Problem):
+        x, u = State(1), Control(lower=-5, upper=5)
+        motion, cost = Derivative(x, 0.5 * x + u), Minimize(integral(exp(-0.1 * t) * (x**2 + u**2)))
+
+    with pytest.raises(SolverError, match="cannot hold an unstable state for ever"):
+        solve(Unstable())
+
+
 def test_a_dead_process_is_not_blamed_on_the_model():
     with pytest.raises(SolverError) as caught:
         solve(TERM, Failing(lambda *_: True, ProcessDiedError("It was killed.")))
@@ -113,7 +149,28 @@ class Patience(Wealth):
     gain = Maximize(Wealth.x)
 
 
-@pytest.mark.parametrize(("problem", "name"), [(Wealth(), "u"), (Lever(), "v"), (Patience(), "the horizon")])
+class Harvest(Problem):
+    horizon, x, u = Free(1), State(0.5), Control(lower=0, upper=1)
+    growth, gain = Derivative(x, x * (1 - x) - u * x), Maximize(integral(u * x))
+
+
+class Saddle(Problem):
+    """Doing nothing is stationary, but past a horizon of pi / 2 a wide enough swing gains any amount."""
+
+    horizon, x, u = 3, State(0), Control()
+    motion, gain = Derivative(x, u), Maximize(integral(x**2 - u**2))
+
+
+@pytest.mark.parametrize(
+    ("problem", "name"),
+    [
+        (Wealth(), "u"),
+        (Lever(), "v"),
+        (Patience(), "the horizon"),
+        (Harvest(), "the horizon"),
+        (Saddle(), "u"),
+    ],
+)
 def test_an_objective_with_no_bound_says_so(problem, name):
     with pytest.raises(SolverError, match=rf"\.gain has no bound.* as {name} grows"):
         solve(problem)

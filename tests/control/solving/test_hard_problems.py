@@ -20,6 +20,7 @@ from epiarc import (
     Maximize,
     Minimize,
     Problem,
+    Solution,
     State,
     Table,
     Variable,
@@ -237,6 +238,20 @@ def test_the_estimate_covers_what_fast_switching_would_gain():
     # The infimum is the optimum under the chord of the cost, which is u itself.
     error = solution.cost - 20.3813
     assert 0 < error <= solution.error_estimate < 5 * error < 0.2 * 20.3813
+
+
+def test_a_cost_that_is_infinitely_steep_on_a_bound_has_an_estimate_and_can_be_saved(tmp_path):
+    class RootCost(LiftedCap):
+        cap = Always(LiftedCap.i <= 0.1)
+        effort = Minimize(integral(sqrt(0.8 * LiftedCap.u)))
+
+    with pytest.warns(ApproximateWarning):
+        solution = solve(RootCost())
+    # Its chord is u again.
+    error = solution.cost - 20.3813
+    assert 0 < error <= solution.error_estimate < 5 * error
+    solution.save(tmp_path / "root.json")
+    assert Solution.load(tmp_path / "root.json").costate("i", 5) == pytest.approx(solution.costate("i", 5))
 
 
 def test_a_concave_cost_whose_optimum_keeps_to_the_bounds_is_solved_exactly():
