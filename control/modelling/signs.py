@@ -60,7 +60,7 @@ def _slows_at_zero(rate: Tree, state: str) -> bool:
     steep = (
         node
         for node in trees.nodes(rate)
-        if node[0] in ("sqrt", "log") or (node[0] == "**" and (isinstance(node[2], tuple) or node[2] < 1))
+        if node[0] == "sqrt" or (node[0] == "**" and (isinstance(node[2], tuple) or node[2] < 1))
     )
     return state in trees.names(rate) and not any(state in trees.names(node) for node in steep)
 

@@ -36,6 +36,8 @@ from .transcription.sketch import PENALTY
 from .transcription.tails import FAINT
 
 _MOST_ARCS = 40
+# A sketch that is dearer by less than this, relatively, cannot be ranked until it is refined.
+_CLOSE = 0.02
 # The share of the time left that one reading of the arcs may take.
 _ARCS_SHARE = 0.3
 _SWITCHING_SHARE = 0.7
@@ -84,7 +86,9 @@ class Search:
             self._by_levels([rival for rival in self.rivals if not rival.infeasible])
             return
         for rank, rival in enumerate(self.rivals):
-            if not rival.infeasible and not (self.content and self.best):
+            # A cheaper sketch may have lived on the mesh's error, so only a real policy rules this one out.
+            beaten = rival.sketch.cost > self.best.cost + _CLOSE * rival.scaling.cost
+            if not (rival.infeasible or (rank and beaten) or (self.content and self.best)):
                 self.tried.clear()
                 self.rivals[rank] = self._by_periods(rival) if self.system.periods else self._improved(rival)
 

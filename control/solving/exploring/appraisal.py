@@ -56,7 +56,7 @@ def misleads(system: System, found: Sketch, tracks: list[Track], *, logarithms: 
     Without logarithms that error can wipe out a small epidemic, and so end the measures for free. With them,
     one long interval can hold an outbreak of more people than there are, which is dearer than any start.
     """
-    dearest = max(track.cost(system) for track in tracks)
+    dearest = max(track.cost(system) for track in tracks if track is tracks[0] or not track.exploded)
     if logarithms and not found.cost > dearest + _DEARER * abs(dearest):
         return False
     if not (scaling := scaling_from(system, *tracks)).logged.any():

@@ -18,8 +18,6 @@ from .least_breach import least_breach
 from .starts import Explored, add_sketches
 
 _MOST_EXTENSIONS, _PATIENCE = 5, 2
-# Sketches whose costs differ by less than this, relatively, cannot be ranked until they are refined.
-_CLOSE = 0.02
 # A sketch that gives way by less than this is near the edge of feasibility.
 _NEAR = 0.05
 # The share of a sketch that is taken to be the same with any later end.
@@ -27,14 +25,11 @@ _UNSPOILT = 0.7
 
 
 def explore(optimizer: Optimizer, system: System, found: list[Explored]) -> None:
-    """Leave in `found` the best sketch, and then any other that is about as good but of another shape.
-
-    With levels it keeps them all, since the best plan may be far dearer than any.
+    """Leave in `found` the sketches of distinct shapes, the best first.
 
     If none keeps the constraints, it is the one that breaks them least. The list is kept up to date, in case
     the time runs out. Raises `ModelError` if no policy ever comes to rest.
     """
-    stepped = any(periods.levels for periods in system.periods)
     horizon, faint = None, fading_time(system, FAINT)
     for extensions in range(_MOST_EXTENSIONS + 1):
         end = _sketch_until(optimizer, system, found, horizon)
@@ -49,8 +44,7 @@ def explore(optimizer: Optimizer, system: System, found: list[Explored]) -> None
             any(system.model.moving) and extensions < _PATIENCE and not any(r is rivals[0] for r in lasting)
         )
         if lasting and not early:
-            close = lasting[0].sketch.cost + _CLOSE * lasting[0].scaling.cost
-            found[:] = [rival for rival in lasting if rival.sketch.cost <= close or stepped]
+            found[:] = lasting
             return
         last = extensions + 1 == _MOST_EXTENSIONS and faint < np.inf
         horizon = fading_time(system, NEGLIGIBLE) if last or 4 * end > faint else 2 * end

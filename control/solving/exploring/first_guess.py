@@ -229,9 +229,9 @@ def _feedback(system: System) -> tuple[Any, Evaluator]:
             needed = steer * ca.if_else(reach > 0, ca.fmax(excess, 0) / reach, 0)
             falls, rises = ca.fmax(falls, needed * (slopes > 0)), ca.fmax(rises, needed * (slopes < 0))
             effort = ca.fmax(effort, needed)
-    outward = ca.if_else(up > 0, up, down)
+    outward = ca.if_else(up > 0, ca.fmin(least, limits[1]) * up, ca.fmin(least, limits[0]) * down)
     controls = rest + ca.fmin(falls, limits[0]) * down + ca.fmin(rises, limits[1]) * up
-    controls = ca.if_else(least > 0, rest + least * outward, controls)
+    controls = ca.if_else(least > 0, rest + outward, controls)
     for j in np.flatnonzero(s.gated).tolist():
         controls[j] = ca.if_else(s.lower[j] < s.upper[j], controls[j], s.lower[j])
     inputs = ca.vertcat(s.point, rate, least, steer, margin, *steps)

@@ -9,7 +9,10 @@ from ...errors import SolverError
 from ...modelling.system import System
 from ..transcription.scaling import Scaling
 from ..transcription.sketch import Sketch
-from ..transcription.tails import NEGLIGIBLE, fading_time
+from ..transcription.tails import NEGLIGIBLE, discounted, fading_time
+
+# The share of its scale by which a control must be off its rest to be at work.
+_BUSY = 0.05
 
 
 def settling_time(run: Replay, scaling: Scaling, tolerance: float) -> float:
@@ -24,6 +27,11 @@ def settling_time(run: Replay, scaling: Scaling, tolerance: float) -> float:
 def lasts(system: System, scaling: Scaling, sketch: Sketch) -> bool:
     """Whether a sketch, left alone after its end, keeps the constraints for good at no further cost."""
     track = sketch.track
+    last = track.points(system, track.end)
+    busy = np.abs(track.controls(system, track.end) - system.at_rest(last)) > _BUSY * scaling.levels
+    # Where the controls earn something, as in using up a stock, to rest costs nothing but forgoes that.
+    if busy.any() and discounted(system):
+        return False
     policy = Policy([Stage(track.end, system.rest)], np.inf, track.variables)
     try:
         run = replay(system, policy, track.states(system, track.end), rough=True)

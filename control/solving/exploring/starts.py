@@ -8,7 +8,7 @@ from itertools import product
 
 import numpy as np
 
-from ...backends.failures import GaveUpError
+from ...backends.failures import DivergedError, GaveUpError
 from ...backends.program import Start
 from ...errors import SolverError
 from ...modelling.system import System
@@ -28,6 +28,8 @@ from .steady import tamed
 # The share of the time left that the starts after the first may take.
 _SHARE = 0.4
 _DOUBTFUL_SHARE = 0.05
+# The share of the cost by which a start must beat a sketch.
+_CHEAPER = 1e-3
 
 
 @dataclass(frozen=True)
@@ -77,15 +79,21 @@ def add_sketches(
     hardest, tracks = cache(partial(steady_track, system, guess, 1.0)), [*placed, guess, other]
     if system.controls and not (steady or placed):
         tracks = tamed(system, guess, other, hardest(), optimizer.tick)
-        guess, other = [tracks[0], *tracks][-2:]
-    makers: list[Callable[[], Track]] = [*map(_given, tracks), hardest, *map(_given, earlier)]
-    formulation, first = _first(optimizer, system, found, makers, [guess, other])
+    makers: list[Callable[[], Track]] = [_given(track) for track in tracks if not track.exploded]
+    makers, scales = [*makers, hardest, *map(_given, earlier)], tracks[len(placed) :]
+    formulation, first = _first(optimizer, system, found, makers, scales)
     single = steady and not len(system.equalities) and np.ptp(guess.levels.series[:, 0], axis=0).any()
     if (system.controls or placed) and optimizer.thorough and not single:
         with optimizer.within(_SHARE):
-            for make in makers[first + 1 :]:
-                if (start := make()).sound:
-                    _further(optimizer, system, found, formulation, [start, guess, other])
+            # The first search ranged far, so its start comes again if it is cheaper than every sketch.
+            for index in np.roll(range(first, len(makers)), -1).tolist():
+                start = makers[index]()
+                if start.sound and (index > first or _beats(system, start, found[0])):
+                    _further(optimizer, system, found, formulation, [start, *scales])
+
+
+def _beats(system: System, start: Track, rival: Explored) -> bool:
+    return start.cost(system) < rival.sketch.cost - _CHEAPER * rival.scaling.cost
 
 
 def _given(track: Track) -> Callable[[], Track]:
@@ -149,7 +157,8 @@ def _first(
     if reason := invalid_member(system, tracks) or overdrawn(system, tracks):
         raise SolverError(reason)
     # Only if the method alone is at fault, and not the model or the backend, may a simulation stand in.
-    gave_up = is_bounded(system) and any(isinstance(error, GaveUpError) for error in failures)
+    kinds = set(map(type, failures))
+    gave_up = GaveUpError in kinds and DivergedError not in kinds
     raise (NoSketchError if gave_up else SolverError)(
         f"{failures[0]} No first sketch of the policy was found, in any formulation."
     )

@@ -1,6 +1,7 @@
 """The best of the runs in which every control keeps to one effort. It is found by simulation alone."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -11,17 +12,19 @@ from ..transcription.tails import discounted
 from ..transcription.track import Track
 from .first_guess import steady_track
 
-_EFFORTS, _HALVINGS = 8, 5
+_EFFORTS, _HALVINGS, _MOST_EFFORT = 8, 5, 8
 # In units of the pace.
 _LONG = 250.0
 # A run that costs so many times as much as another has exploded.
 _EXPLODED = 1e3
+# A feedback that breaks the constraints by less than this, relatively, is a fair start.
+_NEARLY = 0.02
 
 
 def tamed(
     system: System, guess: Track, other: Track, hardest: Track, tick: Callable[[], None]
 ) -> list[Track]:
-    """The two starts. If they are long, the best steady run goes first; and it replaces any that explodes.
+    """The two starts and, if they are long or explode, the best steady run, which leads if it is better.
 
     Over a long run, a small error in a rate of growth becomes many decades, which spoil the scales too.
     """
@@ -29,8 +32,11 @@ def tamed(
     if not (long or _exploded(system, guess, hardest)):
         return [guess, other]
     best = best_steady_track(system, guess, tick)
-    kept = [track for track in (guess, other) if not _exploded(system, track, best)]
-    return [best, *kept] if best.sound else [guess, other]
+    if not best.sound:
+        return [guess, other]
+    guess, other = (replace(track, exploded=_exploded(system, track, best)) for track in (guess, other))
+    breach, cost = _score(system, guess)
+    return [guess, best, other] if breach < _NEARLY and cost < best.cost(system) else [best, guess, other]
 
 
 def _exploded(system: System, track: Track, beside: Track) -> bool:
@@ -48,9 +54,12 @@ def best_steady_track(system: System, guess: Track, tick: Callable[[], None]) ->
 
     step = 1 / _EFFORTS
     best = min((step * np.arange(1, _EFFORTS + 1)).tolist(), key=lambda effort: tried(effort)[0])
+    # Past full effort, only controls with no bound in sight go further.
+    while 1 <= best < _MOST_EFFORT and tried(2 * best)[0] < tried(best)[0]:
+        step, best = best * 2, best * 2
     for _ in range(_HALVINGS):
         step /= 2
-        best = min((best, best - step, min(best + step, 1.0)), key=lambda effort: tried(effort)[0])
+        best = min((best, best - step, best + step), key=lambda effort: tried(effort)[0])
     return tried(best)[1]
 
 

@@ -52,7 +52,8 @@ def scaling_from(system: System, track: Track, *others: Track, logarithms: bool 
     """Scales from a track. The others stand in for whatever hardly moves along the first."""
     s = system.symbolic
     ranges, levels, costs, points = [], [], [], []
-    for each in (track, *others):
+    exploded = [each.points(system, each.samples()) for each in others if each.exploded]
+    for each in (track, *(each for each in others if not each.exploded)):
         times = each.samples()
         points.append(each.points(system, times))
         ranges.append(np.ptp(points[-1][:, 1:][:, s.relevant], axis=0))
@@ -66,8 +67,10 @@ def scaling_from(system: System, track: Track, *others: Track, logarithms: bool 
 
     rates = system.rates(points[0][0])[s.relevant]
     pace = min(system.time_scale(points[0][0]), track.end / 4)
+    growth = np.max([_growth(system, each, pace) for each in points + exploded], axis=0)
     with np.errstate(all="ignore"):
-        wide = states.max(axis=0) > _WIDE * states.min(axis=0)
+        # A track may just balance what grows in another. Without logarithms, the mesh could wipe that out.
+        wide = (states.max(axis=0) > _WIDE * states.min(axis=0)) | (growth > _WIDE)[s.relevant]
         # The logarithm of a compartment that fills from almost nothing would begin with a thin layer.
         calm = np.abs(rates / states[0]) * pace < 20
     logged = s.positive[s.relevant] & (states.min(axis=0) > 0) & wide & calm & np.isin(s.relevant, s.dynamic)
@@ -76,9 +79,8 @@ def scaling_from(system: System, track: Track, *others: Track, logarithms: bool 
     lift = lifts(times, states, pace) * (system.never_empty & s.feeds)[s.relevant] * ~logged
     lows = [each[each[:, 0] > 2 * pace][:, 1:][:, s.relevant].min(axis=0, initial=np.inf) for each in points]
     lift *= (np.min(lows, axis=0) < _LOW * states.max(axis=0)) & ((states[0] == 0) | ~calm)
-    logarithms = logarithms and (
-        any(_grows(system, each, pace) for each in points) or _breeds(system, points[0][0])
-    )
+    # Small numbers matter if a compartment that drives another grows from them.
+    logarithms = logarithms and bool(np.any(growth[s.feeds] > _GROWTH) or _breeds(system, points[0][0]))
     logged, lift = (logged | (lift > 0)) & logarithms, lift * logarithms
 
     lower, upper = level_bounds(system)
@@ -111,13 +113,13 @@ def _binding_sizes(system: System, sizes: Sizes, points: Array) -> Array:
     return size[nearest, np.arange(len(nearest))]  # type: ignore[no-any-return]
 
 
-def _grows(system: System, points: Array, pace: float) -> bool:
-    """Whether small numbers matter, because a compartment that drives another grows from them."""
-    s = system.symbolic
-    states = points[:, 1 : 1 + system.size][:, s.positive & s.feeds]
+def _growth(system: System, points: Array, pace: float) -> Array:
+    """The largest factor by which each compartment rises, leaving out the first filling of an empty one."""
+    states = points[:, 1 : 1 + system.size]
     early = points[:, :1] < 2 * pace
     least = np.minimum.accumulate(np.where((states > 0) & ~(early & (states[0] <= 0)), states, np.inf))
-    return bool(np.any(states > _GROWTH * least))
+    with np.errstate(all="ignore"):
+        return np.where(system.symbolic.positive, np.fmax.reduce(states / least, initial=0.0), 0.0)
 
 
 def _breeds(system: System, start: Array) -> bool:
@@ -126,9 +128,9 @@ def _breeds(system: System, start: Array) -> bool:
     for k in np.flatnonzero(s.positive & ~s.feeds & (start[1 : 1 + system.size] > 0)).tolist():
         points = np.tile(start, (2, 1))
         points[:, 1 + system.size :][:, : len(system.controls)] = system.at_rest(start)
-        points[:, 1 + k] *= 0.0, _TRACE
-        empty, trace = system.rates(points)[:, k]
-        if k in s.dynamic and empty == 0 < trace:
+        points[:, 1 + k] *= _TRACE**2, _TRACE
+        fainter, trace = system.rates(points)[:, k]
+        if k in s.dynamic and 0 < fainter < trace * _TRACE**0.5:
             return True
     return False
 

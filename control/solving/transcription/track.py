@@ -23,6 +23,8 @@ class Track:
     variables: Array
     # False for a simulation that broke down part of the way, or sank into its own noise.
     sound: bool = True
+    # True for one that grew beyond all reason. It shows what can grow, but gives no scale.
+    exploded: bool = False
 
     @classmethod
     def joining(

@@ -3,12 +3,16 @@
 import numpy as np
 import pytest
 from scipy.integrate import solve_bvp, solve_ivp
+from scipy.optimize import brentq
 
 from epiarc import (
+    Always,
+    AtEnd,
     Compartment,
     Control,
     Derivative,
     Flow,
+    Free,
     Maximize,
     Minimize,
     Problem,
@@ -19,6 +23,7 @@ from epiarc import (
     solve,
     t,
 )
+from epiarc.solving.transcription import scaling
 
 
 def treated(i, supply):
@@ -99,3 +104,56 @@ def test_growth_that_explodes_when_left_alone(days, discount):
     solution = solve(Early())
     assert exact.success and solution.status == "optimal"
     assert solution.cost == pytest.approx(exact.y[2, -1], rel=1e-6)
+
+
+class Quarantine(Problem):
+    s, i, q, u = State(1e5), State(1), State(0), Control(lower=0, upper=1)
+    rates = (
+        Derivative(s, -9e-6 * s * i),
+        Derivative(i, (9e-6 * s - u - 0.2) * i),
+        Derivative(q, u * i - 0.07 * q),
+    )
+    burden, horizon = Minimize(integral(i + 0.2 * q + 500 * u**2)), 200
+
+
+@pytest.mark.parametrize("upper", [1, 1e4, np.inf])
+@pytest.mark.parametrize("logarithms", [True, False])
+def test_a_sketch_that_wipes_out_the_epidemic_does_not_win(monkeypatch, upper, logarithms):
+    class Wide(Quarantine):
+        u = Control(lower=0, upper=upper)
+
+    if not logarithms:
+        # Only a start that itself spans decades is then solved in logarithms, and another cheats on its mesh.
+        growth = scaling._growth
+        monkeypatch.setattr(scaling, "_growth", lambda *given: growth(*given).clip(0, 2))
+    solution = solve(Wide())
+    # By multiple shooting, whose steps cost a little more.
+    assert solution.status == "optimal" and 1 - 1e-4 < solution.cost / 46807.27 <= 1
+
+
+@pytest.mark.filterwarnings("ignore::epiarc.ApproximateWarning")
+def test_a_stock_is_used_up_for_as_long_as_that_pays():
+    class Hotelling(Problem):
+        stock, q = State(100), Control(lower=0)
+        mining, left = Derivative(stock, -q), Always(stock >= 0)
+        profit = Maximize(integral(exp(-0.05 * t) * (10 * q - q**2 / 2)))
+
+    # The marginal profit, 10 - q, rises at the rate of interest until the stock is gone.
+    end = brentq(lambda end: 10 * end - 200 * (1 - np.exp(-0.05 * end)) - 100, 1, 100)
+    assert solve(Hotelling()).cost == pytest.approx(1000 * (1 - np.exp(-0.05 * end)) ** 2, rel=1e-6)
+
+
+def test_the_answer_is_no_dearer_than_letting_the_epidemic_burn_out():
+    class Elimination(Problem):
+        s, i, u = State(0.98), State(0.02), Control(lower=0, upper=1)
+        rates, gone = (Derivative(s, -0.3 * s * i), Derivative(i, (0.3 * s - 0.1 - u) * i)), AtEnd(i <= 1e-7)
+        loss, horizon = Minimize(integral(1 + 20 * u**2)), Free(1, 1000)
+
+    def rates(_, z):
+        return -0.3 * z[0] * np.exp(z[1]), 0.3 * z[0] - 0.1
+
+    burning = solve_ivp(
+        rates, (0, 1000), [0.98, np.log(0.02)], events=lambda _, z: z[1] - np.log(1e-7), rtol=1e-8
+    )
+    solution = solve(Elimination())
+    assert solution.status == "optimal" and solution.cost < burning.t_events[0][0]
