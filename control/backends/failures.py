@@ -27,5 +27,6 @@ def stopped(solver: str, cause: str) -> SolverError:
     """The error for the cause that IPOPT gives, in its own words or as the name of its status."""
     words = " ".join(cause.replace("_", " ").split()).rstrip(".!").lower()
     kinds = {"diverging": DivergedError, "invalid number": InvalidNumberError}
-    kind = next((kind for sign, kind in kinds.items() if sign in words), GaveUpError)
+    kinds |= dict.fromkeys(("iterations", "restoration", "infeasib", "step computation"), GaveUpError)
+    kind = next((kind for sign, kind in kinds.items() if sign in words), SolverError)
     return kind(f"{solver} stopped: {words}.")
