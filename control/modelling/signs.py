@@ -5,6 +5,7 @@ not negative, whatever the time and the choices.
 """
 
 import math
+from collections import ChainMap
 from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple
 
@@ -66,7 +67,7 @@ def _slows_at_zero(rate: Tree, state: str) -> bool:
 
 
 def _can_fall(state: str, rates: list[Tree], known: dict[str, Tree | _Range]) -> bool:
-    empty = known | {state: _ZERO}
+    empty = ChainMap({state: _ZERO}, known)
     return not sum(_range(rate, empty).low for rate in rates) >= 0
 
 

@@ -6,7 +6,7 @@
    give way at a high price, which is how infeasibility shows. Compartments that grow over decades are solved
    in logarithms; if that fails, it is tried without them, from other starts, and by multiple shooting. Two
    more starts, at half and at full effort, look for other local optima, unless the horizon is infinite and
-   nothing varies in time. A long or exploding run starts from the best steady effort.
+   nothing varies in time. A long or exploding run also starts from the best steady effort.
 3. Read the arcs (`arcs`). Blurred switches become sharp ones of the same area. Short pulses that theory
    expects around a boundary arc are added, even if the mesh missed them.
 4. Refine (`refining`). Each arc is a phase of high degree, with the switching times as unknowns. On a
