@@ -67,7 +67,7 @@ def _slows_at_zero(rate: Tree, state: str) -> bool:
 
 
 def _can_fall(state: str, rates: list[Tree], known: dict[str, Tree | _Range]) -> bool:
-    empty = ChainMap({state: _ZERO}, known)
+    empty = ChainMap[str, Tree | _Range]({state: _ZERO}, known)
     return not sum(_range(rate, empty).low for rate in rates) >= 0
 
 

@@ -32,10 +32,11 @@ def tamed(
     if not (long or _exploded(system, guess, hardest)):
         return [guess, other]
     best = best_steady_track(system, guess, tick)
-    if not best.sound:
+    breach, cost = _score(system, guess)
+    # It may be cheap only because it breaks the constraints.
+    if not best.sound or _score(system, best)[0] > breach + _NEARLY:
         return [guess, other]
     guess, other = (replace(track, exploded=_exploded(system, track, best)) for track in (guess, other))
-    breach, cost = _score(system, guess)
     return [guess, best, other] if breach < _NEARLY and cost < best.cost(system) else [best, guess, other]
 
 

@@ -3,6 +3,7 @@
 It is the optimum of another problem, in which the parameter has become a `Variable`, and the objective.
 """
 
+import math
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
@@ -152,10 +153,16 @@ def _on_mesh(optimizer: Optimizer, system: System, scaling: Scaling, found: Sket
     if system.declaration.horizon.infinite:
         system = System(Model(replace(system.given, horizon=HorizonSpec(found.track.end, found.track.end))))
     before = found.track.variables[-1]
+
+    def unmoved() -> bool:
+        return math.isclose(found.track.variables[-1], before, rel_tol=_UNMOVED)
+
     with suppress(SolverError):
         for closer, *_ in tightened(
             Setting(optimizer, system, scaling), found, finer(system, scaling, found), 10 * PENALTY
         ):
             found = closer if closer.slack.max() <= KEPT else found
-    value = float(found.track.variables[-1])
-    return Nearest(value, bool(abs(value - before) <= _UNMOVED * abs(value)))
+            # The mesh does not matter, as where the start sets the value. Tightening would only spoil that.
+            if found is closer and unmoved():
+                break
+    return Nearest(float(found.track.variables[-1]), unmoved())
