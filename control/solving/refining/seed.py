@@ -21,6 +21,8 @@ from .phases import DEGREE, SHORTEST, Setting, Solved, solve_phases
 _ANCHORS = (1.0, 1e-2, 1e-4, 1e-5, 1e-6)
 # The share of its guess to which a phase may shrink as a last resort.
 _SLIVER = 1e-6
+# In units of the pace, the longest first arc that may be a wait on the edge of feasibility.
+_BRIEF = 0.1
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,13 @@ def solve_seed(setting: Setting, seed: Seed, *, near: bool, patient: bool = True
         # A control that is free at every node can steer by the mesh's own error, and so lead far astray.
         return _solved(setting, seed, parts=2)
     # On the edge of feasibility a wait is far shorter than any sketch shows, and a longer one is infeasible.
-    return _solved(setting, seed, shrinking=_SLIVER)
+    try:
+        return _solved(setting, seed, shrinking=_SLIVER)
+    except SolverError:
+        if seed.structure.times[1] > _BRIEF * setting.scaling.pace:
+            raise
+        # Its price there is so high that only an anchored program may converge.
+        return _solved(setting, seed, anchor=_ANCHORS[0], shrinking=_SLIVER)
 
 
 def _is_interior(mode: Mode, affine: Sequence[bool]) -> bool:

@@ -226,6 +226,16 @@ def test_every_remedy_can_be_solved(problem, recwarn):
         assert solve(problem.replace(**{name: value})).violation <= 1e-6
 
 
+def test_a_remedy_that_leaves_almost_no_wait_is_exact():
+    rates = {"beta": 0.6198, "gamma": 0.09502, "eta": 0.703, "kappa": 0.004299, "theta_max": 0.2571}
+    problem, remedies = Extended(**rates, i_max=0.0766, i_0=9.607e-05), []
+    for solver in (solve, solve_analytic):
+        with pytest.raises(InfeasibleError) as caught:
+            solver(problem)
+        remedies.append(caught.value.remedies["theta_max"])
+    assert remedies[0] == pytest.approx(remedies[1], rel=1e-5)
+
+
 @pytest.fixture
 def slow(monkeypatch):
     """A backend for which each program takes a minute, by a clock that stands still otherwise."""
