@@ -30,6 +30,7 @@ REPLAY_ERROR = 2e-10
 _SMALL = 0.03
 _MOST_PIECES = 20_000
 _MOST_CUTS = 8
+_ROUNDINGS = 2
 # With no horizon, a state that never comes to rest is followed for this many times as long as the policy
 # acts, or as its own time scale takes to run its course.
 _PATIENCE = 64
@@ -205,7 +206,7 @@ class _March:
             if len(self.values) > _MOST_PIECES:
                 raise SolverError(f"The replay needs more than {_MOST_PIECES} pieces by t = {self.time:.6g}.")
             factor = min(max(0.8 * max(error, 1e-12) ** (-1 / 13), 0.2), 4.0)
-            self.step = max(length * factor, self.step if end == stop and error <= 1 else 0.0)
+            self.step = max(length * factor, self.step if end == stop and error <= 1 else shortest / 2)
 
     def _crossing(self, end: float, values: Array) -> float:
         """The share of a piece after which a kink is first crossed. No series could hold both sides."""
@@ -293,7 +294,9 @@ class _March:
         # A dying epidemic need not be stored to many digits, but one that may return must be.
         dying = self.coasting & (states[-1] < states[0])
         least = np.r_[np.where(positive & ~dying, 1e-8, 1e-2) * typical, self.largest[size:] + 1e-300]
-        errors = piecewise.unresolved(values) / np.maximum(np.abs(values).max(axis=0), least)
+        # The times are rounded, which makes a steep control noisy on any piece, however short.
+        noise = np.ptp(values, axis=0) * min(_ROUNDINGS * np.spacing(middle) / half, 1.0)
+        errors = (piecewise.unresolved(values) - noise) / np.maximum(np.abs(values).max(axis=0), least)
         error = float(errors.max()) / (REPLAY_ERROR * self.laxity)
         return (values, error) if np.isfinite(error) else (None, 1e12)
 
