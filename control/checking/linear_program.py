@@ -1,5 +1,6 @@
 """A sparse linear program, whose rows and columns each have a unit, solved for its duals."""
 
+import time
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ Numbers = NDArray[np.intp]
 COST = 1
 # HiGHS takes an entry past 1e15 to be a mistake.
 _LARGEST_ENTRY = 1e14
+_NUMERICAL_TROUBLE = 4
 
 
 class LinearProgram:
@@ -48,13 +50,15 @@ class LinearProgram:
         matrix = sparse.csr_array((scaled, (rows, columns)), (len(most), len(units)))
         groups = [np.flatnonzero((equal == kind) & (np.arange(len(most)) > COST)) for kind in (0, 1)]
         given: list[Any] = [part for group in groups for part in (matrix[group], (most / row_units)[group])]
-        settings: dict[str, Any] = {
-            "bounds": np.column_stack([lower, upper]) / units[:, None],
-            "method": "highs-ipm",
-            # Its presolve loses digits on long chains of equations.
-            "options": {"time_limit": max(seconds, 0.0), "presolve": False},
-        }
-        result = linprog(matrix[[COST]].toarray()[0], *given, **settings)
+        bounds, deadline = np.column_stack([lower, upper]) / units[:, None], time.monotonic() + seconds
+        # The presolve loses digits on long chains of equations, and so gives looser multipliers.
+        for presolve in (False, True):
+            options: Any = {"time_limit": max(deadline - time.monotonic(), 0.0), "presolve": presolve}
+            result = linprog(
+                matrix[[COST]].toarray()[0], *given, bounds=bounds, method="highs-ipm", options=options
+            )
+            if result.status != _NUMERICAL_TROUBLE:
+                break
         if result.status:
             return None
         duals = np.zeros(len(most))

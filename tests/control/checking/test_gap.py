@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.optimize import OptimizeResult, linprog
 
 from epiarc import (
     Always,
@@ -49,6 +50,17 @@ def test_the_gap_of_a_convex_problem_is_its_error(ripple):
     cost, found = bound(Reach(), lambda time: 1 + ripple * np.cos(2 * np.pi * time))
     assert cost - 1 == pytest.approx(ripple**2 / 2)
     assert cost - 1 <= found.gap.gain * (1 + 1e-9) <= 1.5 * (cost - 1)
+
+
+def test_a_linear_program_in_numerical_trouble_is_solved_another_way(monkeypatch):
+    def troubled(*program, options, **settings):
+        if options["presolve"]:
+            return linprog(*program, options=options, **settings)
+        return OptimizeResult(status=4)
+
+    monkeypatch.setattr("epiarc.checking.linear_program.linprog", troubled)
+    _, found = bound(Reach(), lambda time: 1 + 0.2 * np.cos(2 * np.pi * time))
+    assert 0.02 <= found.gap.error <= 0.06
 
 
 @settings(max_examples=8)
