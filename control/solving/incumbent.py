@@ -13,6 +13,8 @@ from .refining.seed import Candidate
 # An unconfirmed policy displaces an optimum only if it is cheaper by this share of the cost, and by more than
 # its tolerated breach could buy at this price.
 _CHEAPER, _PRICE_OF_BREACH = 1e-7, 30.0
+# Of two that differ by rounding, the one with fewer arcs is kept.
+_PRICE_OF_ARC = 1e-9
 
 
 @dataclass
@@ -60,9 +62,8 @@ class Incumbent:
             self.nearest = min(self.nearest, (violation, max(breaches, key=breaches.__getitem__)))
             return False
         confirmed = candidate and candidate.verdict.report.holds
-        rank = replayed.run.cost + (0 if confirmed else _CHEAPER + _PRICE_OF_BREACH * violation) * cost_size(
-            replayed.run
-        )
+        doubt = _CHEAPER + _PRICE_OF_BREACH * violation + _PRICE_OF_ARC * len(replayed.run.policy.stages)
+        rank = replayed.run.cost + (0 if confirmed else doubt) * cost_size(replayed.run)
         if np.isfinite(rank) and (self._best is None or rank < self._best.rank):
             self._best = _Entry(replayed, rank, candidate)
         return True
