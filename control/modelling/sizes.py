@@ -65,6 +65,13 @@ class Sizes:
         excess, sizes = self.measured(points)
         return (excess / sizes)[..., : len(self.system.orders)]
 
+    def breach(self, points: Array) -> Array:
+        """The largest relative breach of any constraint, or zero. Time runs along the first axis."""
+        heights, paths = np.divide(*self.measured(points)), len(self.system.orders)
+        ends = np.where(self._equalities, np.abs(heights[-1]), heights[-1])[..., paths:]
+        worst = np.concatenate([heights[..., :paths].max(axis=0), ends], axis=-1)
+        return np.asarray(worst.max(axis=-1, initial=0.0))
+
     @property
     def _equalities(self) -> Array:
         return np.r_[np.zeros(len(self.system.orders), dtype=bool), self.system.equalities]  # type: ignore[no-any-return]

@@ -27,11 +27,11 @@ def settling_time(run: Replay, scaling: Scaling, tolerance: float) -> float:
 def lasts(system: System, scaling: Scaling, sketch: Sketch) -> bool:
     """Whether a sketch, left alone after its end, keeps the constraints for good at no further cost."""
     track = sketch.track
-    last = track.points(system, track.end)
-    busy = np.abs(track.controls(system, track.end) - system.at_rest(last)) > _BUSY * scaling.levels
     # Where the controls earn something, as in using up a stock, to rest costs nothing but forgoes that.
-    if busy.any() and discounted(system):
-        return False
+    if discounted(system):
+        rest = system.at_rest(track.points(system, track.end))
+        if np.any(np.abs(track.controls(system, track.end) - rest) > _BUSY * scaling.levels):
+            return False
     policy = Policy([Stage(track.end, system.rest)], np.inf, track.variables)
     try:
         run = replay(system, policy, track.states(system, track.end), rough=True)

@@ -66,10 +66,7 @@ def best_steady_track(system: System, guess: Track, tick: Callable[[], None]) ->
 
 def _score(system: System, track: Track) -> tuple[float, float]:
     """The largest relative breach, and the cost."""
-    points, paths = track.points(system, track.samples()), len(system.orders)
+    points = track.points(system, track.samples())
     with np.errstate(all="ignore"):
-        heights = np.divide(*Sizes(system, points).measured(points))
-    ends = np.where(system.equalities, np.abs(heights[-1, paths:]), heights[-1, paths:])
-    breach = np.r_[heights[:, :paths].ravel(), ends].max(initial=0.0)
-    cost = track.cost(system)
-    return (float(breach), cost) if track.sound and np.isfinite(breach + cost) else (np.inf, np.inf)
+        breach, cost = float(Sizes(system, points).breach(points)), track.cost(system)
+    return (breach, cost) if track.sound and np.isfinite(breach + cost) else (np.inf, np.inf)

@@ -48,11 +48,7 @@ class Trials:
             point[:, 1 + size : 1 + size + count] = controls
         points[-1, :, 0], points[-1, :, 1 : 1 + size] = times[:, -1], states
         chosen = self._fit_bounds(points)
-        excess, sizes = self.sizes.measured(points)
-        heights, paths = excess / sizes, len(system.orders)
-        ends = np.where(system.equalities, np.abs(heights[-1, :, paths:]), heights[-1, :, paths:])
-        breach = np.maximum(heights[..., :paths].max(axis=(0, 2), initial=0.0), ends.max(axis=1, initial=0.0))
-        return chosen, system.values(points[-1])[0][:, 0], breach
+        return chosen, system.values(points[-1])[0][:, 0], self.sizes.breach(points)
 
     def _fit_bounds(self, points: Array) -> Array:
         """Change, in place, each variable that only the constraints and the cost turn on."""
