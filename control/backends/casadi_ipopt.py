@@ -31,13 +31,13 @@ _GOOD = (
 _MUMPS = {
     "mumps_permuting_scaling": 0,
     "mumps_scaling": 0,
-    "mumps_pivot_order": 6,
+    "mumps_pivot_order": 2,
     "mumps_mem_percent": 100,
     "min_refinement_steps": 0,
 }
 # Pivots that are put off can make a factorisation dense. With so many unknowns that takes minutes, in which
 # nothing can stop it, so almost any pivot must do.
-_LARGE, _ANY_PIVOT = 4000, {"mumps_pivtol": 1e-10, "mumps_pivtolmax": 1e-10}
+_LARGE, _ANY_PIVOT = 4000, {"mumps_pivot_order": 6, "mumps_pivtol": 1e-10, "mumps_pivtolmax": 1e-10}
 
 
 class _Solver(NamedTuple):

@@ -2,24 +2,31 @@
 
 from .program import Start
 
-_BY_START: dict[Start, dict[str, float | int | str]] = {
-    Start.FAR: {"max_iter": 400, "mu_strategy": "adaptive"},
-    # The adaptive barrier soon forgets where it began.
-    Start.OWN: {"max_iter": 80, "mu_init": 1e-2},
-    Start.NEAR: {
-        "max_iter": 50,
-        "mu_init": 1e-7,
-        "bound_mult_init_method": "mu-based",
-        # Otherwise large multipliers are set to zero, and the next step knows no curvature.
-        "constr_mult_init_max": 1e12,
-        "constr_mult_reset_threshold": 1e12,
-    },
+Options = dict[str, float | int | str]
+
+_PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac")
+_COLD: Options = dict.fromkeys(_PUSHES, 1e-3)
+_WARM: Options = {
+    **dict.fromkeys(_PUSHES, 1e-8),
+    "mu_init": 1e-7,
+    # A barrier that cannot rise from there jams against the bounds, if the guess is worse than it seemed.
+    "mu_strategy": "adaptive",
+    "bound_mult_init_method": "mu-based",
+    # Otherwise large multipliers are set to zero, and the next step knows no curvature.
+    "constr_mult_init_max": 1e12,
+    "constr_mult_reset_threshold": 1e12,
+}
+_BY_START: dict[Start, Options] = {
+    Start.FAR: _COLD | {"max_iter": 400, "mu_strategy": "adaptive"},
+    # From a cold start, the adaptive barrier soon forgets where it began.
+    Start.OWN: _COLD | {"max_iter": 80, "mu_init": 1e-2},
+    Start.NEAR: _WARM | {"max_iter": 50},
+    Start.NEWTON: _WARM | {"max_iter": 20},
 }
 
 
-def ipopt_options(start: Start, tolerance: float) -> dict[str, float | int | str]:
+def ipopt_options(start: Start, tolerance: float) -> Options:
     """Options by IPOPT's own names."""
-    pushes = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac")
     return {
         "tol": tolerance,
         "compl_inf_tol": tolerance,
@@ -29,6 +36,5 @@ def ipopt_options(start: Start, tolerance: float) -> dict[str, float | int | str
         # By default IPOPT widens every bound by 1e-8, which would show in the cost.
         "bound_relax_factor": 0.0,
         "nlp_scaling_method": "none",
-        **dict.fromkeys(pushes, 1e-8 if start is Start.NEAR else 1e-3),
         **_BY_START[start],
     }

@@ -16,11 +16,14 @@ Indices = NDArray[np.intp]
 
 
 class Start(Enum):
-    """How good a guess is: rough, rough but in a basin that is to be searched, or close to the optimum."""
+    """How good a guess is."""
 
     FAR = "far"
+    # Rough, but in a basin that is to be searched.
     OWN = "own"
     NEAR = "near"
+    # So near that Newton's method converges at once, if it does at all.
+    NEWTON = "newton"
 
 
 @dataclass(frozen=True)
@@ -67,7 +70,7 @@ class Program:
     @property
     def near(self) -> bool:
         """Whether `guess` is close to the optimum, so that a barrier should start small."""
-        return self._start is Start.NEAR
+        return self._start in (Start.NEAR, Start.NEWTON)
 
     def as_casadi(self) -> dict[str, Any]:
         """`{"x": z, "f": f, "g": g}` in CasADi's `MX`, to pass to `nlpsol` or to differentiate."""

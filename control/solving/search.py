@@ -85,12 +85,20 @@ class Search:
         if any(periods.levels for periods in self.system.periods):
             self._by_levels([rival for rival in self.rivals if not rival.infeasible])
             return
+        costs = np.array([rival.sketch.cost for rival in self.rivals])
         for rank, rival in enumerate(self.rivals):
             # A cheaper sketch may have lived on the mesh's error, so only a real policy rules this one out.
             beaten = rival.sketch.cost > self.best.cost + _CLOSE * rival.scaling.cost
             if not (rival.infeasible or (rank and beaten) or (self.content and self.best)):
                 self.tried.clear()
-                self.rivals[rank] = self._by_periods(rival) if self.system.periods else self._improved(rival)
+                twin = np.any(np.abs(costs[:rank] - costs[rank]) < _BETTER * rival.scaling.cost)
+                if self.system.periods:
+                    self.rivals[rank] = self._by_periods(rival)
+                elif twin and self.best.cost < costs[rank]:
+                    # It is most likely the same optimum, which finer meshes would only find again.
+                    self._try_arcs(rival, literal=False)
+                else:
+                    self.rivals[rank] = self._improved(rival)
 
     def failure(self) -> str:
         """Why no sketch could be replayed."""
@@ -224,7 +232,9 @@ class Search:
         self.optimizer.begin(f"solving on {len(edges) - 1} intervals")
         closer, settled = rival.sketch, False
         try:
-            for found, replayed, fine in tightened(self._setting(rival), closer, edges, rival.penalty):
+            for found, replayed, fine in tightened(
+                self._setting(rival), closer, edges, rival.penalty, patient=not self.best
+            ):
                 closer, settled = closer if settled else found, settled or fine
                 if self.best.offer(replayed) or (fine and found.cost > self.best.cost):
                     break

@@ -85,11 +85,13 @@ def add_sketches(
     single = steady and not len(system.equalities) and np.ptp(guess.levels.series[:, 0], axis=0).any()
     if (system.controls or placed) and optimizer.thorough and not single:
         with optimizer.within(_SHARE):
-            # The first search ranged far, so its start comes again if it is cheaper than every sketch.
-            for index in np.roll(range(first, len(makers)), -1).tolist():
-                start = makers[index]()
-                if start.sound and (index > first or _beats(system, start, found[0])):
+            for start in (make() for make in makers[first + 1 :]):
+                if start.sound:
                     _further(optimizer, system, found, formulation, [start, *scales])
+            # The first search ranged far, so its start comes again if it is cheaper than every sketch.
+            for start in (make() for make in makers[first : first + 1]):
+                if start.sound and _beats(system, start, found[0]):
+                    _further(optimizer, system, found, formulation, [start, *scales], again=True)
 
 
 def _beats(system: System, start: Track, rival: Explored) -> bool:
@@ -101,14 +103,23 @@ def _given(track: Track) -> Callable[[], Track]:
 
 
 def _further(
-    optimizer: Optimizer, system: System, found: list[Explored], formulation: Formulation, tracks: list[Track]
+    optimizer: Optimizer,
+    system: System,
+    found: list[Explored],
+    formulation: Formulation,
+    tracks: list[Track],
+    *,
+    again: bool = False,
 ) -> None:
-    """Add the optimum from the first track, if it can be found. It may be the only one in the best basin."""
+    """Add the optimum from the first track, if it can be found. It may be the only one in the best basin.
+
+    A track that comes `again` has had its long search.
+    """
     if _by_newton(optimizer, system, found, tracks):
         return
     # With no horizon such a start's mesh is so coarse that a long search only finds ways to cheat on it.
     endless = system.declaration.horizon.infinite
-    ways = [(formulation, Start.OWN), (formulation, Start.NEAR if endless else Start.FAR)]
+    ways = [(formulation, Start.OWN), (formulation, Start.NEAR if endless or again else Start.FAR)]
     # The first sketch may be a saddle, beside which this start falls for ever.
     if formulation.reach == np.inf and not (endless or is_bounded(system)):
         ways.append((QUICK[1], Start.FAR))

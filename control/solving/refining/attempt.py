@@ -47,7 +47,8 @@ def restructured(setting: Setting, attempt: Attempt, structure: Structure) -> At
     if attempt.shapes.count(shape) >= TUNING.most_visits:
         raise SolverError("the arcs go round in circles.")
     seed = replace(attempt.seed, structure=structure, meshes=())
-    return replace(attempt, seed=seed, distance=np.inf, failures=(), shapes=(*attempt.shapes, shape))
+    shapes, junctions = (*attempt.shapes, shape), replace(attempt.junctions, jumps=())
+    return replace(attempt, seed=seed, distance=np.inf, junctions=junctions, failures=(), shapes=shapes)
 
 
 def with_mended_arcs(setting: Setting, attempt: Attempt, run: Replay, structure: Structure) -> Attempt | None:

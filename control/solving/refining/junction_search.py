@@ -13,6 +13,7 @@ from ...checking.arcs import Mode
 from ...modelling.system import System
 from ..arcs.structure import Structure, pinned
 from .phases import Setting, Solved
+from .tuning import TUNING
 
 _MEMORY = 4
 _SLOWEST = 0.01
@@ -22,6 +23,8 @@ _FIRST_RADIUS, _NEAR = 0.5, 0.3
 _CAUTION = 0.45
 # Junctions nearer than this, relative to the pace, are one: the phase between them would have no weight.
 _TOGETHER = 2e-6
+# If so many steps leave more than this share of the jump, the arcs have no crossing to be found.
+_PATIENCE, _PROGRESS = 8, 0.5
 
 
 @dataclass(frozen=True)
@@ -73,11 +76,14 @@ class JunctionSearch:
     history: tuple[tuple[Array, Array], ...] = ()
     last: Array | float = 0.0
     radius: Array | float = 0.0
+    # The largest jump at each step since the arcs changed, or were last joined.
+    jumps: tuple[float, ...] = ()
 
     def step(self, setting: Setting, structure: Structure, solved: Solved) -> tuple[Self, Structure, float]:
         """The next state, the structure with its events moved, and the largest jump beyond the mesh's error.
 
-        Events of different controls may part, or pass each other.
+        Events of different controls may part, or pass each other. The jump is zero once the search is over.
+        If it has stalled, the check of the policy can tell which arc is missing.
         """
         events = sorted(_events(setting.system, structure, solved), key=lambda e: (e.controls, e.constraints))
         if not events:
@@ -111,7 +117,9 @@ class JunctionSearch:
         sizes = np.array([np.abs(event.weights) @ setting.scaling.levels for event in events])
         moved = np.abs(taken[-len(events) :] - now) > 0.1 * np.abs(steps)
         jump = float(np.max(np.abs(jumps) * ((np.abs(jumps) > noise) & moved) / sizes))
-        return type(self)(key, history, steps, radius), structure, jump
+        seen = (*known.jumps, jump) if jump > TUNING.jump_per_tolerance * setting.optimizer.tolerance else ()
+        going = seen and min(seen[-_PATIENCE:]) < _PROGRESS * min(seen[:-_PATIENCE], default=np.inf)
+        return type(self)(key, history, steps, radius, seen), structure, jump if going else 0.0
 
     def afresh(self) -> Self:
         """The mesh has changed, and with it the function whose zero is sought."""

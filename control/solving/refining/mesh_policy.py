@@ -23,7 +23,7 @@ from ..arcs.intervals import Intervals
 from ..exploring.least_breach import finer
 from ..optimizer import Optimizer
 from ..transcription.meshes import subdivided
-from ..transcription.policies import policy_of
+from ..transcription.policies import free_policy, policy_of
 from ..transcription.sketch import KEPT, Sketch, sketch
 from ..transcription.track import Track, level_bounds
 from .accuracy import mismatch, roughness
@@ -50,16 +50,17 @@ class Replayed(NamedTuple):
 
 
 def tightened(
-    setting: Setting, found: Sketch, edges: Array, penalty: float
+    setting: Setting, found: Sketch, edges: Array, penalty: float, *, patient: bool = True
 ) -> Iterator[tuple[Sketch, Replayed, bool]]:
     """The optimum on these edges, and then with the constraints drawn in until its replay keeps them.
 
     The flag says that the mesh is fine enough, so that later ones differ only by being tighter and dearer.
+    Only if `patient` does the optimiser get a long search, which on a fine mesh can outlast all other steps.
     """
     optimizer, system, scaling = setting
     margins, shifts = np.zeros((len(edges) - 1, len(system.orders))), np.zeros(len(system.equalities))
-    degree, starts = max(_DEGREE, found.nodes.shape[1]), [Start.OWN, Start.FAR]
-    slack = np.inf
+    degree, slack = max(_DEGREE, found.nodes.shape[1]), np.inf
+    starts = [Start.NEAR, Start.OWN, Start.FAR][: 2 + patient]
     for _ in range(_MOST_TIGHTENINGS):
         options = {
             "degree": degree,
@@ -103,7 +104,7 @@ def tightened(
                 return
             margins, shifts = np.zeros((len(edges) - 1, len(system.orders))), 0 * shifts
             continue
-        excess, starts = _excess(replayed, edges), [Start.NEAR, Start.OWN, Start.FAR]
+        excess = _excess(replayed, edges)
         # What is left after the first time is taken off everywhere.
         again = margins.any() * excess.max(axis=0)
         # The nodes beside a peak may lie well below it, and a margin acts only from there.
@@ -149,9 +150,7 @@ def blends(setting: Setting, found: Sketch, other: Track) -> Iterator[Replayed]:
 
 
 def as_simulated(optimizer: Optimizer, system: System, track: Track) -> Replayed:
-    """The replay of a track's controls just as they are, with no arcs read into them."""
-    free = [(0.0, Mode((FREE,) * len(system.controls)))]
-    return _replayed(optimizer, system, policy_of(system, track, free, track.end))
+    return _replayed(optimizer, system, free_policy(system, track))
 
 
 def replay_of(setting: Setting, found: Sketch) -> Replayed:

@@ -133,9 +133,8 @@ def solve_phases(
             b.add(row, levels[at], weights)
             b.add(row, levels[at + 1 : at + 1 + degree], -c.scheme.to_start[:, None] * weights)
 
-    values = optimizer.optimize(
-        b, start=Start.NEAR, tolerance=1e-8 if anchor else max(1e-2 * optimizer.tolerance, 1e-12)
-    )
+    tolerance = 1e-8 if anchor else max(1e-2 * optimizer.tolerance, 1e-12)
+    values = optimizer.optimize(b, start=Start.NEAR if guarded else Start.NEWTON, tolerance=tolerance)
     found = np.where(lower == upper, times, values[columns] * scaling.pace)
     found[-1] = np.clip(found[-1], lower[-1], upper[-1])
     vanishing = moving & (np.diff(values[columns]) < 1.01 * shortest) & (shortest < longest)

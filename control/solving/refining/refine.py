@@ -112,7 +112,7 @@ def _settled(setting: Setting, attempt: Attempt, solved: Solved) -> Attempt:
         return following
     junctions, moved, jump = attempt.junctions.step(setting, structure, solved)
     attempt = replace(attempt, junctions=junctions)
-    if jump > TUNING.jump_per_tolerance * setting.optimizer.tolerance:
+    if jump:
         if moved.modes != before.modes:
             moved = retiming.with_corners(
                 structure, moved, system.jumps(solved.track.variables, moved.end), system.orders

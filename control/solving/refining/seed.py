@@ -56,16 +56,22 @@ def solve_seed(setting: Setting, seed: Seed, *, near: bool, patient: bool = True
             if guarded and not patient:
                 raise
             setting.optimizer.note(str(error))
+    anchored = None
     try:
-        return _led_on(setting, seed)
+        anchored = _solved(setting, seed, anchor=_ANCHORS[0])
+        return _led_on(setting, *anchored)
     except SolverError as error:
-        if seed.meshes:
+        interior = any(_is_interior(mode, setting.system.affine) for mode in seed.structure.modes)
+        # Arcs that fail under the firmest anchor are at fault themselves, and no finer mesh mends them.
+        if seed.meshes or (interior and not anchored):
             raise
         setting.optimizer.note(str(error))
-    if any(_is_interior(mode, setting.system.affine) for mode in seed.structure.modes):
-        # A control that is free at every node can steer by the mesh's own error, and so lead far astray.
-        return _solved(setting, seed, parts=2)
-    # On the edge of feasibility a wait is far shorter than any sketch shows, and a longer one is infeasible.
+    # A control that is free at every node can steer by the mesh's own error, and so lead far astray.
+    return _solved(setting, seed, parts=2) if interior else _with_slivers(setting, seed)
+
+
+def _with_slivers(setting: Setting, seed: Seed) -> tuple[Seed, Solved]:
+    """On the edge of feasibility a wait is far shorter than any sketch shows. A longer one is infeasible."""
     try:
         return _solved(setting, seed, shrinking=_SLIVER)
     except SolverError:
@@ -79,19 +85,21 @@ def _is_interior(mode: Mode, affine: Sequence[bool]) -> bool:
     return sum(not affine[j] for j in mode.free) > len(mode.active)
 
 
-def _led_on(setting: Setting, seed: Seed) -> tuple[Seed, Solved]:
-    for anchor in _ANCHORS:
-        seed, solved = _solved(setting, seed, anchor=anchor)
+def _led_on(setting: Setting, seed: Seed, solved: Solved) -> tuple[Seed, Solved]:
+    """From the optimum under the firmest anchor to that under none."""
+    for anchor in (*_ANCHORS[1:], 0.0):
         if solved.vanishing:
-            return seed, solved
-        seed = replace(
-            seed, structure=retiming.retimed(seed.structure, solved.nodes, solved.times), track=solved.track
-        )
-    try:
-        return _solved(setting, seed)
-    except SolverError:
-        # In a valley this flat, the anchored optimum is about as good as any.
-        return _solved(setting, seed, anchor=_ANCHORS[-1])
+            break
+        structure = retiming.retimed(seed.structure, solved.nodes, solved.times)
+        try:
+            seed, solved = _solved(
+                setting, replace(seed, structure=structure, track=solved.track), anchor=anchor
+            )
+        except SolverError:
+            if anchor:
+                raise
+            # In a valley this flat, the anchored optimum is about as good as any.
+    return seed, solved
 
 
 def _solved(

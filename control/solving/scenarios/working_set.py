@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...checking.arcs import FREE, Mode, runs
+from ...checking.arcs import runs
 from ...checking.policy import Policy, Stage
 from ...errors import ModelError, SolverError
 from ...modelling.blocks import Block, restricted
@@ -17,7 +17,7 @@ from ..exploring.explore import explore
 from ..exploring.first_guess import guess_tracks
 from ..exploring.starts import Explored
 from ..optimizer import Optimizer
-from ..transcription.policies import policy_of
+from ..transcription.policies import free_policy
 from .replays import Replayer, Replays
 
 # Between its nodes a sketch sags below a bound by about this much, relatively.
@@ -72,8 +72,7 @@ def sketched(
             if found[0].breach:
                 return Sketched(working)
             track = found[0].sketch.track
-            policy = policy_of(system, track, [(0.0, Mode((FREE,) * len(system.controls)))], track.end)
-            replays = replayer(policy, track.end, rough=True)
+            replays = replayer(free_policy(system, track), track.end, rough=True)
             new = most_broken(replays, working, _ABOVE, _SAG)
             # One that has had to come back stays, so that the rounds end.
             tops = found[0].sketch.heights(system, found[0].scaling).max(axis=(0, 1))

@@ -44,6 +44,11 @@ def policy_of(system: System, track: Track, starts: list[tuple[float, Mode]], en
     return Policy(stages, np.inf, track.variables)
 
 
+def free_policy(system: System, track: Track) -> Policy:
+    """A track's controls just as they are, with no arcs read into them."""
+    return policy_of(system, track, [(0.0, Mode((FREE,) * len(system.controls)))], track.end)
+
+
 def stages_of_steps(edges: Array, values: Array, sides: Array) -> list[Stage]:
     """For controls that are constant between edges: a stage for each stretch with the same row of `sides`."""
 
