@@ -28,6 +28,7 @@ from epiarc import ApproximateWarning, EpiarcError, solve
 TIGHT = 1e-4
 # Two optima agree to this, beyond their estimates.
 AGREEMENT = 1e-6
+TURN = 100
 
 
 class Answer(NamedTuple):
@@ -99,24 +100,30 @@ def against_casadi(ours: list[Answer], theirs: list[Answer]) -> list[tuple[str, 
     ]
 
 
+def in_turns(draws: int, ours: partial, theirs: partial) -> tuple[list, list]:
+    """Each side has processes of its own. They take turns, so that a slow spell falls on both alike."""
+    results: tuple[list, list] = [], []
+    with ProcessPoolExecutor() as our_pool, ProcessPoolExecutor() as their_pool:
+        for first in range(0, draws, TURN):
+            for found, pool, task in zip(results, (our_pool, their_pool), (ours, theirs), strict=True):
+                found += pool.map(task, range(first, min(first + TURN, draws)))
+    return results
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--backend", choices=["casadi", "gekko"], default="casadi")
     parser.add_argument("--draws", type=int, default=500)
-    parser.add_argument("--seed", type=int, default=3, help="the solver was developed on seeds 0 to 2")
+    parser.add_argument("--seed", type=int, default=4, help="the solver was developed on seeds 0 to 3")
     options = parser.parse_args()
     if options.draws < 1 or options.seed < 0:
         parser.error("--draws must be positive, and --seed not negative")
 
-    def each(task: partial) -> list:
-        with ProcessPoolExecutor() as pool:
-            return list(pool.map(task, range(options.draws)))
-
-    ours = each(partial(answer, options.seed, options.backend))
+    ours = partial(answer, options.seed, options.backend)
     if options.backend == "casadi":
-        rows = against_shooting(ours, each(partial(shot, options.seed)))
+        rows = against_shooting(*in_turns(options.draws, ours, partial(shot, options.seed)))
     else:
-        rows = against_casadi(ours, each(partial(answer, options.seed, "casadi")))
+        rows = against_casadi(*in_turns(options.draws, ours, partial(answer, options.seed, "casadi")))
     for text, met in rows:
         print(text if met else f"MISSED {text}")
     return int(not all(met for _, met in rows))
