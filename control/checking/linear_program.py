@@ -50,13 +50,13 @@ class LinearProgram:
         matrix = sparse.csr_array((scaled, (rows, columns)), (len(most), len(units)))
         groups = [np.flatnonzero((equal == kind) & (np.arange(len(most)) > COST)) for kind in (0, 1)]
         given: list[Any] = [part for group in groups for part in (matrix[group], (most / row_units)[group])]
-        bounds, deadline = np.column_stack([lower, upper]) / units[:, None], time.monotonic() + seconds
+        given.append(np.column_stack([lower, upper]) / units[:, None])
+        deadline = time.monotonic() + seconds
         # The presolve loses digits on long chains of equations, and so gives looser multipliers.
         for presolve in (False, True):
-            options: Any = {"time_limit": max(deadline - time.monotonic(), 0.0), "presolve": presolve}
-            result = linprog(
-                matrix[[COST]].toarray()[0], *given, bounds=bounds, method="highs-ipm", options=options
-            )
+            options = {"time_limit": max(deadline - time.monotonic(), 0.0), "presolve": presolve}
+            settings: dict[str, Any] = {"method": "highs-ipm", "options": options}
+            result = linprog(matrix[[COST]].toarray()[0], *given, **settings)
             if result.status != _NUMERICAL_TROUBLE:
                 break
         if result.status:
