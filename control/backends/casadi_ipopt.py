@@ -36,7 +36,7 @@ _MUMPS = {
     "min_refinement_steps": 0,
 }
 # Pivots that are put off can make a factorisation dense. With so many unknowns that takes minutes, in which
-# nothing can stop it, so almost any pivot must do.
+# nothing can stop it, so almost any pivot must do. The ordering is then one that allows for dense columns.
 _LARGE, _ANY_PIVOT = 4000, {"mumps_pivot_order": 6, "mumps_pivtol": 1e-10, "mumps_pivtolmax": 1e-10}
 
 

@@ -62,8 +62,9 @@ def solve_seed(setting: Setting, seed: Seed, *, near: bool, patient: bool = True
         return _led_on(setting, *anchored)
     except SolverError as error:
         interior = any(_is_interior(mode, setting.system.affine) for mode in seed.structure.modes)
-        # Arcs that fail under the firmest anchor are at fault themselves, and no finer mesh mends them.
-        if seed.meshes or (interior and not anchored):
+        # Contacts that cannot be made under the firmest anchor are wrong, and no finer mesh mends that.
+        bound = seed.structure.touches or any(mode.active for mode in seed.structure.modes)
+        if seed.meshes or (interior and bound and not anchored):
             raise
         setting.optimizer.note(str(error))
     # A control that is free at every node can steer by the mesh's own error, and so lead far astray.
