@@ -85,9 +85,10 @@ def add_sketches(
     single = steady and not len(system.equalities) and np.ptp(guess.levels.series[:, 0], axis=0).any()
     if (system.controls or placed) and optimizer.thorough and not single:
         with optimizer.within(_SHARE):
-            for start in (make() for make in makers[first + 1 :]):
-                if start.sound:
-                    _further(optimizer, system, found, formulation, [start, *scales])
+            others = [make() for make in makers[first + 1 :]]
+            # Where an epidemic dies out under every policy no run is sound, yet each is a fair start.
+            for start in [start for start in others if start.sound] or others:
+                _further(optimizer, system, found, formulation, [start, *scales])
             # The first search ranged far, so its start comes again if it is cheaper than every sketch.
             for start in (make() for make in makers[first : first + 1]):
                 if start.sound and _beats(system, start, found[0]):
