@@ -21,6 +21,7 @@ _BY_START: dict[Start, Options] = {
     # From a cold start, the adaptive barrier soon forgets where it began.
     Start.OWN: _COLD | {"max_iter": 80, "mu_init": 1e-2},
     Start.NEAR: _WARM | {"max_iter": 50},
+    Start.COARSE: _WARM | {"max_iter": 250},
     Start.NEWTON: _WARM | {"max_iter": 20},
 }
 

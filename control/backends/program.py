@@ -21,6 +21,8 @@ class Start(Enum):
     FAR = "far"
     # Rough, but in a basin that is to be searched.
     OWN = "own"
+    # The optimum on a coarser mesh. The finer one may lie a long way down the same valley.
+    COARSE = "coarse"
     NEAR = "near"
     # So near that Newton's method converges at once, if it does at all.
     NEWTON = "newton"
@@ -70,7 +72,7 @@ class Program:
     @property
     def near(self) -> bool:
         """Whether `guess` is close to the optimum, so that a barrier should start small."""
-        return self._start in (Start.NEAR, Start.NEWTON)
+        return self._start not in (Start.FAR, Start.OWN)
 
     def as_casadi(self) -> dict[str, Any]:
         """`{"x": z, "f": f, "g": g}` in CasADi's `MX`, to pass to `nlpsol` or to differentiate."""

@@ -18,7 +18,9 @@ from . import pins, retiming
 from .nodes import nodes_of, on_switches, without_passed_touches
 from .phases import DEGREE, SHORTEST, Setting, Solved, solve_phases
 
-_ANCHORS = (1.0, 1e-2, 1e-4, 1e-5, 1e-6)
+_FIRMEST, _LIGHTEST = 1.0, 3e-7
+# Each anchor is the first share of the last. After a step that was too long, it is the second.
+_EASINGS = (0.03, 0.4)
 # The share of its guess to which a phase may shrink as a last resort.
 _SLIVER = 1e-6
 # In units of the pace, the longest first arc that may be a wait on the edge of feasibility.
@@ -48,23 +50,21 @@ class Candidate(NamedTuple):
 
 
 def solve_seed(setting: Setting, seed: Seed, *, near: bool, patient: bool = True) -> tuple[Seed, Solved]:
-    """If the optimiser loses its way, a `patient` solve leads it on with ever lighter anchors."""
+    """If the optimiser loses its way, ever lighter anchors lead it on. A `patient` solve has last resorts."""
     for guarded in (False, True) if near else (True,):
         try:
             return _solved(setting, seed, guarded=guarded)
         except SolverError as error:
-            if guarded and not patient:
-                raise
             setting.optimizer.note(str(error))
     anchored = None
     try:
-        anchored = _solved(setting, seed, anchor=_ANCHORS[0])
+        anchored = _solved(setting, seed, anchor=_FIRMEST)
         return _led_on(setting, *anchored)
     except SolverError as error:
-        interior = any(_is_interior(mode, setting.system.affine) for mode in seed.structure.modes)
+        interior = _has_interior(setting, seed)
         # Contacts that cannot be made under the firmest anchor are wrong, and no finer mesh mends that.
         bound = seed.structure.touches or any(mode.active for mode in seed.structure.modes)
-        if seed.meshes or (interior and bound and not anchored):
+        if not patient or seed.meshes or (interior and bound and not anchored):
             raise
         setting.optimizer.note(str(error))
     # A control that is free at every node can steer by the mesh's own error, and so lead far astray.
@@ -79,7 +79,7 @@ def _with_slivers(setting: Setting, seed: Seed) -> tuple[Seed, Solved]:
         if seed.structure.times[1] > _BRIEF * setting.scaling.pace:
             raise
         # Its price there is so high that only an anchored program may converge.
-        return _solved(setting, seed, anchor=_ANCHORS[0], shrinking=_SLIVER)
+        return _solved(setting, seed, anchor=_FIRMEST, shrinking=_SLIVER)
 
 
 def _is_interior(mode: Mode, affine: Sequence[bool]) -> bool:
@@ -87,20 +87,26 @@ def _is_interior(mode: Mode, affine: Sequence[bool]) -> bool:
 
 
 def _led_on(setting: Setting, seed: Seed, solved: Solved) -> tuple[Seed, Solved]:
-    """From the optimum under the firmest anchor to that under none."""
-    for anchor in (*_ANCHORS[1:], 0.0):
-        if solved.vanishing:
-            break
-        structure = retiming.retimed(seed.structure, solved.nodes, solved.times)
+    """From the optimum under the firmest anchor to that under none, or as far as the optimiser gets."""
+    anchor = _FIRMEST
+    for easing in _EASINGS:
         try:
-            seed, solved = _solved(
-                setting, replace(seed, structure=structure, track=solved.track), anchor=anchor
-            )
+            while anchor and not solved.vanishing:
+                lighter = easing * anchor if easing * anchor > _LIGHTEST else 0.0
+                structure = retiming.retimed(seed.structure, solved.nodes, solved.times)
+                start = replace(seed, structure=structure, track=solved.track)
+                (seed, solved), anchor = _solved(setting, start, anchor=lighter), lighter
         except SolverError:
-            if anchor:
+            if not lighter:
+                # In a valley this flat, the anchored optimum is about as good as any.
+                break
+            if _has_interior(setting, seed):
                 raise
-            # In a valley this flat, the anchored optimum is about as good as any.
     return seed, solved
+
+
+def _has_interior(setting: Setting, seed: Seed) -> bool:
+    return any(_is_interior(mode, setting.system.affine) for mode in seed.structure.modes)
 
 
 def _solved(

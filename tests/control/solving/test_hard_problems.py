@@ -372,3 +372,35 @@ def test_a_start_from_which_the_first_formulation_fails_is_not_dropped():
 
     # Plain multiple shooting on 90 intervals attains 32.36396.
     assert 32.35 < solve(Suppress()).cost < 32.36396
+
+
+def test_needless_pulses_are_led_to_vanish_one_after_another():
+    class Pulses(Problem):
+        """Every sketch has four pulses or more, and the valley in which they merge is long and curved."""
+
+        horizon = 236
+        s, e, i, h, r = (Compartment(x) for x in (1 - 6.06e-4, 0, 6.06e-4, 0, 0))
+        u = Control(lower=0, upper=0.829)
+        infection = Flow(s, e, 0.428 * (1 - u) * i * s)
+        course = (Flow(e, i, 0.171 * e), Flow(i, r, 0.153 * i), Flow(r, s, 0.011 * r))
+        stay = (Flow(i, h, 0.0087 * i), Flow(h, r, 0.1 * h))
+        cap = Always(h <= 0.00104)
+        cost = Minimize(integral(2.76 * u / 0.829 + 68.2 * i))
+
+    solution = solve(Pulses())
+    # Plain multiple shooting on 90 intervals attains 370.392.
+    assert solution.status == "optimal"
+    assert solution.cost < 370.392
+
+
+def test_an_epidemic_that_dies_out_under_every_policy_still_gets_further_starts(capsys):
+    class BurnsOut(Problem):
+        horizon = 357
+        s, e, i = Compartment(0.9945), Compartment(0), Compartment(0.0055)
+        u = Control(lower=0, upper=0.0164)
+        course = (Flow(s, e, 0.489 * i * s), Flow(e, i, 0.42 * e), Flow(i, None, 0.183 * i))
+        vaccination = Flow(s, None, u * s)
+        cost = Minimize(integral(0.821 * (u / 0.0164) ** 2 + 10.3 * i))
+
+    assert solve(BurnsOut(), verbose=True).status == "optimal"
+    assert capsys.readouterr().out.count("epiarc: exploring") >= 3
