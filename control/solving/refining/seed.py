@@ -87,7 +87,7 @@ def _is_interior(mode: Mode, affine: Sequence[bool]) -> bool:
 
 
 def _led_on(setting: Setting, seed: Seed, solved: Solved) -> tuple[Seed, Solved]:
-    """From the optimum under the firmest anchor to that under none, or as far as the optimiser gets."""
+    """From the optimum under the firmest anchor to that under none. Each step starts where the last ended."""
     anchor = _FIRMEST
     for easing in _EASINGS:
         try:
@@ -100,7 +100,7 @@ def _led_on(setting: Setting, seed: Seed, solved: Solved) -> tuple[Seed, Solved]
             if not lighter:
                 # In a valley this flat, the anchored optimum is about as good as any.
                 break
-            if _has_interior(setting, seed):
+            if easing == _EASINGS[-1] or _has_interior(setting, seed):
                 raise
     return seed, solved
 

@@ -226,9 +226,16 @@ def test_every_remedy_can_be_solved(problem, recwarn):
         assert solve(problem.replace(**{name: value})).violation <= 1e-6
 
 
-def test_a_remedy_that_leaves_almost_no_wait_is_exact():
-    rates = {"beta": 0.6198, "gamma": 0.09502, "eta": 0.703, "kappa": 0.004299, "theta_max": 0.2571}
-    problem, remedies = Extended(**rates, i_max=0.0766, i_0=9.607e-05), []
+@pytest.mark.parametrize(
+    "values",
+    [
+        (0.6198, 0.09502, 0.703, 0.004299, 0.2571, 0.0766, 9.607e-05),
+        (0.5402, 0.08219, 0.6188, 0.008288, 0.3757, 0.1586, 1.228e-04),
+    ],
+)
+def test_a_remedy_that_leaves_almost_no_wait_is_exact(values):
+    names = "beta", "gamma", "eta", "kappa", "theta_max", "i_max", "i_0"
+    problem, remedies = Extended(**dict(zip(names, values, strict=True))), []
     for solver in (solve, solve_analytic):
         with pytest.raises(InfeasibleError) as caught:
             solver(problem)
