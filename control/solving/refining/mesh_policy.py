@@ -55,12 +55,12 @@ def tightened(
     """The optimum on these edges, and then with the constraints drawn in until its replay keeps them.
 
     The flag says that the mesh is fine enough, so that later ones differ only by being tighter and dearer.
-    Only if `patient` does the optimiser also try cold starts, which on a fine mesh outlast all other steps.
+    Only if `patient` does the optimiser search from afar, which on a fine mesh outlasts all other steps.
     """
     optimizer, system, scaling = setting
     margins, shifts = np.zeros((len(edges) - 1, len(system.orders))), np.zeros(len(system.equalities))
     degree, slack = max(_DEGREE, found.nodes.shape[1]), np.inf
-    starts = [Start.COARSE, Start.OWN, Start.FAR] if patient else [Start.COARSE]
+    starts = [Start.COARSE, Start.OWN] + [Start.FAR] * patient
     for _ in range(_MOST_TIGHTENINGS):
         options = {
             "degree": degree,
