@@ -38,6 +38,8 @@ _MUMPS = {
 # Pivots that are put off can make a factorisation dense. With so many unknowns that takes minutes, in which
 # nothing can stop it, so almost any pivot must do. The ordering is then one that allows for dense columns.
 _LARGE, _ANY_PIVOT = 4000, {"mumps_pivot_order": 6, "mumps_pivtol": 1e-10, "mumps_pivtolmax": 1e-10}
+# Beside multipliers this large no pivot will do. Such a run is lost anyway.
+_MOST_MULTIPLIER = 1e11
 
 
 class _Solver(NamedTuple):
@@ -63,7 +65,7 @@ def _solved(program: Program, stop: Event) -> tuple[str, Array]:
     # A solver is off the shelf while it works, so that no other thread gets it.
     shape = _shape(program)
     solver = _SHELF.pop(shape, None) or _built(program)
-    solver.stopper.stop = stop
+    solver.stopper.stop, solver.stopper.exceeded = stop, False
     result = solver.function(
         x0=program.guess,
         p=np.concatenate(numbers(program)),
@@ -73,6 +75,7 @@ def _solved(program: Program, stop: Event) -> tuple[str, Array]:
         ubg=program.row_upper,
     )
     status = solver.function.stats()["return_status"]
+    status = "Multipliers_Grew_Without_Bound" if solver.stopper.exceeded else status
     _SHELF[shape] = solver
     for oldest in list(_SHELF)[:-_MOST_KEPT]:
         _SHELF.pop(oldest, None)
@@ -128,8 +131,8 @@ def _built(program: Program) -> _Solver:
         values = second.function.map(len(term.rows))(*inputs, gathered(weights, term.rows))
         ends = term.columns[:, second.rows], term.columns[:, second.columns]
         curvatures.append((values, np.minimum(*ends), np.maximum(*ends)))
-    stopper = Stopper()
-    hessian = _matrix(curvatures, (size, size)) * stopper(cost_weight)
+    stopper = Stopper(_MOST_MULTIPLIER if size > _LARGE else np.inf)
+    hessian = _matrix(curvatures, (size, size)) * stopper(ca.norm_inf(weights))
     options = {
         "jac_g": ca.Function("jac_g", [z, p], [nlp["g"], _matrix(slopes, (count, size))]),
         "grad_f": ca.Function("grad_f", [z, p], [nlp["f"], ca.DM(program._cost)]),

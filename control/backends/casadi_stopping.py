@@ -15,22 +15,23 @@ Result = TypeVar("Result")
 
 
 class Stopper(ca.Callback):  # type: ignore[misc]
-    """A function that is 1 until `stop` is set, and then NaN, at which IPOPT gives up.
+    """It is 1, but NaN once `stop` is set or the largest multiplier is past `most`. IPOPT then gives up.
 
     It belongs in the Hessian, which every iteration needs. IPOPT's own limit is fixed when the solver is
     built, and CasADi's `iteration_callback` is not called in the restoration phase.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, most: float) -> None:
         super().__init__()
-        self.stop = threading.Event()
+        self.stop, self.most, self.exceeded = threading.Event(), most, False
         self.construct("stopper", {})
 
     def has_eval_buffer(self) -> bool:
         return True
 
-    def eval_buffer(self, _: Any, results: Any) -> int:
-        results[0].cast("d")[0] = math.nan if self.stop.is_set() else 1.0
+    def eval_buffer(self, arguments: Any, results: Any) -> int:
+        self.exceeded = arguments[0].cast("d")[0] > self.most
+        results[0].cast("d")[0] = math.nan if self.exceeded or self.stop.is_set() else 1.0
         return 0
 
 

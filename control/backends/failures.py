@@ -27,6 +27,7 @@ def stopped(solver: str, cause: str) -> SolverError:
     """The error for the cause that IPOPT gives, in its own words or as the name of its status."""
     words = " ".join(cause.replace("_", " ").split()).rstrip(".!").lower()
     kinds = {"diverging": DivergedError, "invalid number": InvalidNumberError}
-    kinds |= dict.fromkeys(("iterations", "restoration", "infeasib", "step computation"), GaveUpError)
+    lost = ("iterations", "restoration", "infeasib", "step computation", "multipliers")
+    kinds |= dict.fromkeys(lost, GaveUpError)
     kind = next((kind for sign, kind in kinds.items() if sign in words), SolverError)
     return kind(f"{solver} stopped: {words}.")

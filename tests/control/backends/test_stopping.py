@@ -18,7 +18,13 @@ import pytest
 from epiarc import SolverError, solve
 from epiarc.backends import clock
 from epiarc.backends.casadi_stopping import Stopper
-from epiarc.backends.failures import DivergedError, InvalidNumberError, OutOfTimeError, ProcessDiedError
+from epiarc.backends.failures import (
+    DivergedError,
+    GaveUpError,
+    InvalidNumberError,
+    OutOfTimeError,
+    ProcessDiedError,
+)
 from epiarc.backends.program import Builder, Start, Term
 from epiarc.backends.registry import NAMES, resolve
 from epiarc.problems import Reduced
@@ -143,6 +149,13 @@ def test_a_hanging_gekko_is_ended_at_the_limit(program, scratch, monkeypatch):
     with pytest.raises(OutOfTimeError):
         resolve("gekko").optimize(bowl(time_limit=100))
     assert not running(int(started.read_text())) and not list(scratch.iterdir())
+
+
+def test_a_large_program_is_given_up_once_its_multipliers_explode():
+    # At a = 0 the constraint has no slope, so its multiplier -1 / (3 a^2) has no limit.
+    cusp = minimising(lambda a, b: a, [1.0], 2100, equal=lambda a, b: a**3)
+    with pytest.raises(GaveUpError, match="multipliers grew"):
+        resolve("casadi").optimize(replace(cusp, tolerance=1e-30))
 
 
 def test_an_alarm_during_ipopt_reaches_the_caller(alarm, capfd, monkeypatch):
