@@ -21,7 +21,8 @@ from .room import kink_rides
 # The largest relative breach of a constraint in any answer. The other conditions get ten times as much.
 TOLERANCE = 1e-6
 _COSTATE_TOLERANCE = 1e-7
-_MOST_SPLITS = 5
+# Costates that no split resolves would double the pieces each time, and the work grows as their square.
+_MOST_SPLITS, _MOST_ADDED = 5, 1000
 _FOR_A_BOUND = (FEASIBLE, SETTLES, ON_BOUNDARY, MULTIPLIERS, EXIT, KINKS)
 PERIODS = "no nearby policy with these periods would gain"
 NEAR_KINKS = "no nearby policy gains by a kink"
@@ -93,6 +94,7 @@ def _by_pontryagin(bare: Verdict, tolerance: float) -> Verdict:
     run, contacts, conditions = bare.run, bare.contacts, bare.report.conditions
     apart = [p.time for p in contacts.peaks if np.abs(run.edges - p.time).min() > 1e-9 * abs(p.time)]
     run = run.split(np.array(apart))
+    most = len(run.edges) + max(len(run.edges), _MOST_ADDED)
     try:
         with np.errstate(all="ignore"):
             for splits in range(_MOST_SPLITS + 1):
@@ -103,7 +105,7 @@ def _by_pontryagin(bare: Verdict, tolerance: float) -> Verdict:
                 sizes = np.abs(run.states[..., run.system.symbolic.relevant]).max(axis=1)
                 errors = (piecewise.unresolved(costates) * sizes).max(axis=1)
                 coarse = errors > _COSTATE_TOLERANCE * (np.abs(costates) * sizes[:, None]).max()
-                if splits == _MOST_SPLITS or not coarse.any():
+                if splits == _MOST_SPLITS or not coarse.any() or len(run.edges) + coarse.sum() > most:
                     break
                 run = run.split(run.times[coarse, piecewise.COUNT // 2])
             duals = direct_duals(adjoint, fit)

@@ -23,8 +23,9 @@ from epiarc import (
     integral,
     t,
 )
-from epiarc.checking import conditions, multipliers, singular
+from epiarc.checking import conditions, multipliers, singular, verdict
 from epiarc.problems import Extended, Reduced
+from epiarc.results.stages import judge_stages
 
 E, MOST = Extended, 2 / 7
 HOLD = (E.beta * (E.s - E.i_u) - E.gamma - E.kappa) / E.eta
@@ -225,3 +226,14 @@ def test_free_horizons_and_variables_must_be_stationary():
 def test_bad_policies_are_refused(stages, message):
     with pytest.raises(InputError, match=message):
         check_policy(Reduced(), stages)
+
+
+def test_costates_that_no_split_resolves_do_not_multiply_the_pieces(monkeypatch):
+    class Steer(Problem):
+        x, u, horizon = State(1), Control(lower=-1, upper=1), 2
+        motion, cost = Derivative(x, u - x**3), Minimize(integral(x**2))
+
+    monkeypatch.setattr(verdict, "_COSTATE_TOLERANCE", 0.0)
+    judged = judge_stages(Steer(), [(k / 150, (-1) ** k) for k in range(300)])
+    # Five splits of each would give 9,600.
+    assert judged.feasible and not judged.report.holds and 600 <= len(judged.run.edges) < 2000
