@@ -88,20 +88,20 @@ def _is_interior(mode: Mode, affine: Sequence[bool]) -> bool:
 
 def _led_on(setting: Setting, seed: Seed, solved: Solved) -> tuple[Seed, Solved]:
     """From the optimum under the firmest anchor to that under none. Each step starts where the last ended."""
-    anchor = _FIRMEST
-    for easing in _EASINGS:
+    anchor, (easing, *gentler) = _FIRMEST, _EASINGS
+    while anchor and not solved.vanishing:
+        lighter = easing * anchor if easing * anchor > _LIGHTEST else 0.0
+        structure = retiming.retimed(seed.structure, solved.nodes, solved.times)
         try:
-            while anchor and not solved.vanishing:
-                lighter = easing * anchor if easing * anchor > _LIGHTEST else 0.0
-                structure = retiming.retimed(seed.structure, solved.nodes, solved.times)
-                start = replace(seed, structure=structure, track=solved.track)
-                (seed, solved), anchor = _solved(setting, start, anchor=lighter), lighter
+            start = replace(seed, structure=structure, track=solved.track)
+            (seed, solved), anchor = _solved(setting, start, anchor=lighter), lighter
         except SolverError:
             if not lighter:
                 # In a valley this flat, the anchored optimum is about as good as any.
                 break
-            if easing == _EASINGS[-1] or _has_interior(setting, seed):
+            if not gentler or _has_interior(setting, seed):
                 raise
+            easing, *gentler = gentler
     return seed, solved
 
 
