@@ -114,7 +114,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--backend", choices=["casadi", "gekko"], default="casadi")
     parser.add_argument("--draws", type=int, default=500)
-    parser.add_argument("--seed", type=int, default=5, help="the solver was developed on seeds 0 to 4")
+    parser.add_argument("--seed", type=int, default=6, help="the solver was developed on seeds 0 to 5")
     options = parser.parse_args()
     if options.draws < 1 or options.seed < 0:
         parser.error("--draws must be positive, and --seed not negative")
