@@ -20,6 +20,7 @@ _BY_START: dict[Start, Options] = {
     Start.FAR: _COLD | {"max_iter": 400, "mu_strategy": "adaptive"},
     # From a cold start, the adaptive barrier soon forgets where it began.
     Start.OWN: _COLD | {"max_iter": 80, "mu_init": 1e-2},
+    Start.CENTRAL: _COLD | {"max_iter": 120, "mu_init": 1.0},
     Start.NEAR: _WARM | {"max_iter": 50},
     Start.COARSE: _WARM | {"max_iter": 250},
     Start.NEWTON: _WARM | {"max_iter": 20},

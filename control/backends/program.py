@@ -21,6 +21,8 @@ class Start(Enum):
     FAR = "far"
     # Rough, but in a basin that is to be searched.
     OWN = "own"
+    # Rough, and to be left by a high barrier, which smooths shallow optima away.
+    CENTRAL = "central"
     # The optimum on a coarser mesh. The finer one may lie a long way down the same valley.
     COARSE = "coarse"
     NEAR = "near"
@@ -72,7 +74,7 @@ class Program:
     @property
     def near(self) -> bool:
         """Whether `guess` is close to the optimum, so that a barrier should start small."""
-        return self._start not in (Start.FAR, Start.OWN)
+        return self._start not in (Start.FAR, Start.OWN, Start.CENTRAL)
 
     def as_casadi(self) -> dict[str, Any]:
         """`{"x": z, "f": f, "g": g}` in CasADi's `MX`, to pass to `nlpsol` or to differentiate."""

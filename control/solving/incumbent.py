@@ -6,7 +6,7 @@ import numpy as np
 
 from ..checking.gap import Bound, cost_size, least_gap
 from ..checking.policy import Policy
-from ..checking.verdict import TOLERANCE, judge
+from ..checking.verdict import TOLERANCE, Verdict, judge
 from .refining.mesh_policy import Replayed
 from .refining.seed import Candidate
 
@@ -48,8 +48,13 @@ class Incumbent:
         return self._best.replayed.run.policy
 
     @property
+    def verdict(self) -> Verdict | None:
+        """That of the best policy, if it has been checked."""
+        return self._best.candidate.verdict if self._best and self._best.candidate else None
+
+    @property
     def optimal(self) -> bool:
-        return bool(self._best and self._best.candidate and self._best.candidate.verdict.report.holds)
+        return bool(self.verdict and self.verdict.report.holds)
 
     def offer(self, policy: Replayed | Candidate) -> bool:
         """Keep a policy if it is feasible and the best. Returns whether it is feasible."""

@@ -18,7 +18,8 @@ from .arcs.reading import read_structure
 from .arcs.trimming import trimmed, until_faded
 from .exploring.diagnosis import invalid_member
 from .exploring.explore import explore
-from .exploring.starts import Explored
+from .exploring.near_misses import pulsed_tracks
+from .exploring.starts import Explored, add_nearby, may_pulse
 from .incumbent import Incumbent
 from .optimizer import Optimizer
 from .periodic.bounds import Bounds
@@ -40,7 +41,7 @@ _MOST_ARCS = 40
 _CLOSE = 0.02
 # The share of the time left that one reading of the arcs may take.
 _ARCS_SHARE = 0.3
-_SWITCHING_SHARE = 0.7
+_SWITCHING_SHARE, _PULSES_SHARE = 0.7, 0.3
 # The discount factor up to which a first reading trusts a sketch.
 _SAFELY_READ = 0.03
 # A sketch can cheat between its nodes, but an optimum that costs this much more may be some other, local one.
@@ -85,20 +86,10 @@ class Search:
         if any(periods.levels for periods in self.system.periods):
             self._by_levels([rival for rival in self.rivals if not rival.infeasible])
             return
-        costs = np.array([rival.sketch.cost for rival in self.rivals])
-        for rank, rival in enumerate(self.rivals):
-            # A cheaper sketch may have lived on the mesh's error, so only a real policy rules this one out.
-            beaten = rival.sketch.cost > self.best.cost + _CLOSE * rival.scaling.cost
-            if not (rival.infeasible or (rank and beaten) or (self.content and self.best)):
-                self.tried.clear()
-                twin = np.any(np.abs(costs[:rank] - costs[rank]) < _BETTER * rival.scaling.cost)
-                if self.system.periods:
-                    self.rivals[rank] = self._by_periods(rival)
-                elif twin and self.best.cost < costs[rank]:
-                    # It is most likely the same optimum, which finer meshes would only find again.
-                    self._try_arcs(rival, literal=False)
-                else:
-                    self.rivals[rank] = self._improved(rival)
+        self._refine(0)
+        if may_pulse(self.system) and self.optimizer.thorough and not self.content:
+            with self.optimizer.within(_PULSES_SHARE):
+                self._try_pulses()
 
     def failure(self) -> str:
         """Why no sketch could be replayed."""
@@ -110,6 +101,34 @@ class Search:
                 "if the model has one, set a horizon"
             )
         return invalid_member(self.system, tracks).rstrip(".") or reason
+
+    def _refine(self, first: int) -> None:
+        """Make policies of the rivals from this one on."""
+        costs = np.array([rival.sketch.cost for rival in self.rivals])
+        for rank, rival in enumerate(self.rivals[first:], first):
+            # A cheaper sketch may have lived on the mesh's error, so only a real policy rules this one out.
+            beaten = rival.sketch.cost > self.best.cost + _CLOSE * rival.scaling.cost
+            if rival.infeasible or (rank and beaten) or (self.content and self.best):
+                continue
+            self.tried.clear()
+            twin = np.any(np.abs(costs[:rank] - costs[rank]) < _BETTER * rival.scaling.cost)
+            if self.system.periods:
+                self.rivals[rank] = self._by_periods(rival)
+            elif twin and self.best.cost < costs[rank]:
+                # It is most likely the same optimum, which finer meshes would only find again.
+                self._try_arcs(rival, literal=False)
+            else:
+                self.rivals[rank] = self._improved(rival)
+
+    def _try_pulses(self) -> None:
+        """Look for a cheaper optimum that differs by a pulse from one that has passed the check."""
+        if not (verdict := self.best.verdict) or not verdict.report.holds:
+            return
+        found, known = list(self.rivals), len(self.rivals)
+        for start in pulsed_tracks(verdict, found[0].scaling.pace, self.optimizer.tick):
+            add_nearby(self.optimizer, self.system, found, start)
+        self.rivals += [new for new in found if not (new.breach or any(new is old for old in self.rivals))]
+        self._refine(known)
 
     def _by_switching(self, concave: list[int]) -> None:
         """Solve the convexified problem. Where its controls leave their bounds, switch between them."""
@@ -233,7 +252,7 @@ class Search:
         closer, settled = rival.sketch, False
         try:
             for found, replayed, fine in tightened(
-                self._setting(rival), closer, edges, rival.penalty, patient=not self.best
+                self._setting(rival), closer, edges, rival.penalty, from_afar=not self.best
             ):
                 closer, settled = closer if settled else found, settled or fine
                 if self.best.offer(replayed) or (fine and found.cost > self.best.cost):

@@ -89,10 +89,23 @@ def add_sketches(
             # Where an epidemic dies out under every policy no run is sound, yet each is a fair start.
             for start in [start for start in others if start.sound] or others:
                 _further(optimizer, system, found, formulation, [start, *scales])
-            # The first search ranged far, so its start comes again if it is cheaper than every sketch.
-            for start in (make() for make in makers[first : first + 1]):
-                if start.sound and _beats(system, start, found[0]):
+            if first < len(makers) and (start := makers[first]()).sound:
+                # The first search ranged far, so its start comes again if it is cheaper than every sketch.
+                if _beats(system, start, found[0]):
                     _further(optimizer, system, found, formulation, [start, *scales], again=True)
+                if may_pulse(system) and not found[0].breach:
+                    _try(optimizer, system, found, formulation, [start, *scales], Start.CENTRAL)
+
+
+def may_pulse(system: System) -> bool:
+    """Whether optima may differ by a pulse. With no horizon, each pulse would call for another end."""
+    return any(system.affine) and not (system.periods or system.declaration.horizon.infinite)
+
+
+def add_nearby(optimizer: Optimizer, system: System, found: list[Explored], start: Track) -> None:
+    """Add the optimum in the basin of a start that is a known one, but for a pulse."""
+    formulation = QUICK[0] if found[0].scaling.logged.any() else QUICK[1]
+    _try(optimizer, system, found, formulation, [start, found[0].sketch.track], Start.OWN)
 
 
 def _beats(system: System, start: Track, rival: Explored) -> bool:
@@ -124,13 +137,26 @@ def _further(
     # The first sketch may be a saddle, beside which this start falls for ever.
     if formulation.reach == np.inf and not (endless or is_bounded(system)):
         ways.append((QUICK[1], Start.FAR))
-    for way, how in ways:
-        try:
-            return _add(optimizer, system, found, way, tracks, how)
-        except UnboundedError:
-            raise
-        except SolverError as error:
-            optimizer.note(str(error))
+    any(_try(optimizer, system, found, way, tracks, how) for way, how in ways)
+
+
+def _try(
+    optimizer: Optimizer,
+    system: System,
+    found: list[Explored],
+    formulation: Formulation,
+    tracks: list[Track],
+    how: Start,
+) -> bool:
+    """Whether the optimiser converged."""
+    try:
+        _add(optimizer, system, found, formulation, tracks, how)
+    except UnboundedError:
+        raise
+    except SolverError as error:
+        optimizer.note(str(error))
+        return False
+    return True
 
 
 def _first(

@@ -50,17 +50,17 @@ class Replayed(NamedTuple):
 
 
 def tightened(
-    setting: Setting, found: Sketch, edges: Array, penalty: float, *, patient: bool = True
+    setting: Setting, found: Sketch, edges: Array, penalty: float, *, from_afar: bool = True
 ) -> Iterator[tuple[Sketch, Replayed, bool]]:
     """The optimum on these edges, and then with the constraints drawn in until its replay keeps them.
 
     The flag says that the mesh is fine enough, so that later ones differ only by being tighter and dearer.
-    Only if `patient` does the optimiser search from afar, which on a fine mesh outlasts all other steps.
+    A search `from_afar` is the last resort. On a fine mesh it outlasts all other steps.
     """
     optimizer, system, scaling = setting
     margins, shifts = np.zeros((len(edges) - 1, len(system.orders))), np.zeros(len(system.equalities))
     degree, slack = max(_DEGREE, found.nodes.shape[1]), np.inf
-    starts = [Start.COARSE, Start.OWN] + [Start.FAR] * patient
+    starts = [Start.COARSE, Start.OWN] + [Start.FAR] * from_afar
     for _ in range(_MOST_TIGHTENINGS):
         options = {
             "degree": degree,
