@@ -86,7 +86,8 @@ def _prolonged(system: System, track: Track, guess: Track) -> Track:
 def _made_feasible(optimizer: Optimizer, system: System, rivals: list[Explored]) -> Explored:
     """Find out whether the constraints gave way because they must, or only because that was cheap."""
     optimizer.begin("looking for a policy that keeps the constraints")
-    starts, tried = [(rival.scaling, rival.sketch.track, rival.sketch.edges) for rival in rivals], []
+    starts = [(rival.scaling, rival.sketch.track, rival.sketch.edges) for rival in rivals]
+    tried: list[Explored] = []
     near, scaling = rivals[0].breach < _NEAR, rivals[0].scaling
     # Near the edge a sketch locks on to its mesh, and cannot slide to where the constraints hold.
     if near or not system.declaration.horizon.infinite:
@@ -94,7 +95,8 @@ def _made_feasible(optimizer: Optimizer, system: System, rivals: list[Explored])
         starts.insert(0 if near else len(starts), (scaling, hardest, first_mesh(system, scaling, hardest)))
     for scaling, track, edges in starts:
         with suppress(SolverError):
-            found, certain = least_breach(optimizer, system, scaling, track, edges)
+            sure = next((rival.sketch for rival in tried if rival.infeasible), None)
+            found, certain = least_breach(optimizer, system, scaling, track, edges, sure)
             tried.append(Explored(found, scaling, infeasible=certain))
             if not tried[-1].breach:
                 break

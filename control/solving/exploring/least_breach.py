@@ -24,9 +24,12 @@ _MOST_INTERVALS = 500
 
 
 def least_breach(
-    optimizer: Optimizer, system: System, scaling: Scaling, track: Track, edges: Array
+    optimizer: Optimizer, system: System, scaling: Scaling, track: Track, edges: Array, sure: Sketch | None
 ) -> tuple[Sketch, bool]:
-    """The policy that breaks the constraints least, and whether that breach is sure to outlast any mesh."""
+    """The policy that breaks the constraints least, and whether that breach is sure to outlast any mesh.
+
+    If another start has led to a breach that is `sure`, it is not found again.
+    """
     if found := Newton(optimizer, system, scaling, track).sketch(track, KEPT, _OVERRIDING):
         return found, bool(found.slack.max() > _FAINT)
     found = sketch(optimizer, system, scaling, track, edges, degree=3, penalty=_OVERRIDING)
@@ -35,6 +38,8 @@ def least_breach(
         optimizer.note(f"the least breach is {breach:.3g} on {len(found.edges) - 1} intervals")
         if not KEPT < breach < PLAIN:
             return found, bool(breach > KEPT)
+        if sure and abs(breach / sure.slack.max() - 1) < 2 * _STEADY:
+            return sure, True
         edges = finer(system, scaling, found)
         found = sketch(
             optimizer, system, scaling, found.track, edges, degree=_FINE_DEGREE, penalty=_OVERRIDING
