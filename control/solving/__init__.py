@@ -6,8 +6,7 @@
    give way at a high price, which is how infeasibility shows. Compartments that grow over decades are solved
    in logarithms; if that fails, it is tried without them, from other starts, and by multiple shooting. Two
    more starts, at half and at full effort, look for other local optima, unless the horizon is infinite and
-   nothing varies in time. A long or exploding run also starts from the best steady effort. With a linear
-   control and a horizon, the first start comes again under a high barrier, which smooths shallow optima away.
+   nothing varies in time. A long or exploding run also starts from the best steady effort.
 3. Read the arcs (`arcs`). Blurred switches become sharp ones of the same area. Short pulses that theory
    expects around a boundary arc are added, even if the mesh missed them.
 4. Refine (`refining`). Each arc is a phase of high degree, with the switching times as unknowns. On a
@@ -19,7 +18,7 @@
 6. Fall back on the mesh. The sketch is never given up. If its first arcs fail, or cost more than it does, it
    is made finer and its constraints are drawn in until its replay keeps them. Arcs replace that policy only
    by costing no more. The mesh is then refined where the error arises, and its arcs are read again.
-7. Try a pulse (`exploring/near_misses.py`) where a switching function of the optimum nearly changes its sign.
+7. Look again (`exploring/second_look.py`) for a cheaper optimum that differs by a pulse.
 
 If the optimiser or the time gives out before any policy has passed, `rescue.py` offers simulated ones.
 

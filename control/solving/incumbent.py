@@ -48,13 +48,14 @@ class Incumbent:
         return self._best.replayed.run.policy
 
     @property
-    def verdict(self) -> Verdict | None:
-        """That of the best policy, if it has been checked."""
-        return self._best.candidate.verdict if self._best and self._best.candidate else None
+    def optimum(self) -> Verdict | None:
+        """The verdict on the best policy, if it has passed the check."""
+        candidate = self._best.candidate if self._best else None
+        return candidate.verdict if candidate and candidate.verdict.report.holds else None
 
     @property
     def optimal(self) -> bool:
-        return bool(self.verdict and self.verdict.report.holds)
+        return self.optimum is not None
 
     def offer(self, policy: Replayed | Candidate) -> bool:
         """Keep a policy if it is feasible and the best. Returns whether it is feasible."""

@@ -18,8 +18,8 @@ from .arcs.reading import read_structure
 from .arcs.trimming import trimmed, until_faded
 from .exploring.diagnosis import invalid_member
 from .exploring.explore import explore
-from .exploring.near_misses import pulsed_tracks
-from .exploring.starts import Explored, add_nearby, may_pulse
+from .exploring.second_look import second_look
+from .exploring.starts import Explored
 from .incumbent import Incumbent
 from .optimizer import Optimizer
 from .periodic.bounds import Bounds
@@ -41,7 +41,7 @@ _MOST_ARCS = 40
 _CLOSE = 0.02
 # The share of the time left that one reading of the arcs may take.
 _ARCS_SHARE = 0.3
-_SWITCHING_SHARE, _PULSES_SHARE = 0.7, 0.3
+_SWITCHING_SHARE, _SECOND_SHARE = 0.7, 0.3
 # The discount factor up to which a first reading trusts a sketch.
 _SAFELY_READ = 0.03
 # A sketch can cheat between its nodes, but an optimum that costs this much more may be some other, local one.
@@ -87,9 +87,11 @@ class Search:
             self._by_levels([rival for rival in self.rivals if not rival.infeasible])
             return
         self._refine(0)
-        if may_pulse(self.system) and self.optimizer.thorough and not self.content:
-            with self.optimizer.within(_PULSES_SHARE):
-                self._try_pulses()
+        if (verdict := self.best.optimum) and self.optimizer.thorough and not self.content:
+            with self.optimizer.within(_SECOND_SHARE):
+                known = len(self.rivals)
+                self.rivals += second_look(self.optimizer, verdict, self.rivals)
+                self._refine(known)
 
     def failure(self) -> str:
         """Why no sketch could be replayed."""
@@ -119,16 +121,6 @@ class Search:
                 self._try_arcs(rival, literal=False)
             else:
                 self.rivals[rank] = self._improved(rival)
-
-    def _try_pulses(self) -> None:
-        """Look for a cheaper optimum that differs by a pulse from one that has passed the check."""
-        if not (verdict := self.best.verdict) or not verdict.report.holds:
-            return
-        found, known = list(self.rivals), len(self.rivals)
-        for start in pulsed_tracks(verdict, found[0].scaling.pace, self.optimizer.tick):
-            add_nearby(self.optimizer, self.system, found, start)
-        self.rivals += [new for new in found if not (new.breach or any(new is old for old in self.rivals))]
-        self._refine(known)
 
     def _by_switching(self, concave: list[int]) -> None:
         """Solve the convexified problem. Where its controls leave their bounds, switch between them."""

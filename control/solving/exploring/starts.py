@@ -89,27 +89,13 @@ def add_sketches(
             # Where an epidemic dies out under every policy no run is sound, yet each is a fair start.
             for start in [start for start in others if start.sound] or others:
                 _further(optimizer, system, found, formulation, [start, *scales])
-            if first < len(makers) and (start := makers[first]()).sound:
-                # The first search ranged far, so its start comes again if it is cheaper than every sketch.
-                if _beats(system, start, found[0]):
-                    _further(optimizer, system, found, formulation, [start, *scales], again=True)
-                if may_pulse(system) and not found[0].breach:
-                    _try(optimizer, system, found, formulation, [start, *scales], Start.CENTRAL)
-
-
-def may_pulse(system: System) -> bool:
-    """Whether optima may differ by a pulse. With no horizon, each pulse would call for another end."""
-    return any(system.affine) and not (system.periods or system.declaration.horizon.infinite)
-
-
-def add_nearby(optimizer: Optimizer, system: System, found: list[Explored], start: Track) -> None:
-    """Add the optimum in the basin of a start that is a known one, but for a pulse."""
-    formulation = QUICK[0] if found[0].scaling.logged.any() else QUICK[1]
-    _try(optimizer, system, found, formulation, [start, found[0].sketch.track], Start.OWN)
+            # The first search ranged far, so its start comes again if it is cheaper than every sketch.
+            if first < len(makers) and _beats(system, start := makers[first](), found[0]):
+                _further(optimizer, system, found, formulation, [start, *scales], again=True)
 
 
 def _beats(system: System, start: Track, rival: Explored) -> bool:
-    return start.cost(system) < rival.sketch.cost - _CHEAPER * rival.scaling.cost
+    return start.sound and start.cost(system) < rival.sketch.cost - _CHEAPER * rival.scaling.cost
 
 
 def _given(track: Track) -> Callable[[], Track]:
@@ -137,10 +123,10 @@ def _further(
     # The first sketch may be a saddle, beside which this start falls for ever.
     if formulation.reach == np.inf and not (endless or is_bounded(system)):
         ways.append((QUICK[1], Start.FAR))
-    any(_try(optimizer, system, found, way, tracks, how) for way, how in ways)
+    any(try_start(optimizer, system, found, way, tracks, how) for way, how in ways)
 
 
-def _try(
+def try_start(
     optimizer: Optimizer,
     system: System,
     found: list[Explored],
@@ -148,7 +134,7 @@ def _try(
     tracks: list[Track],
     how: Start,
 ) -> bool:
-    """Whether the optimiser converged."""
+    """Add the optimum from the first track. Whether the optimiser converged."""
     try:
         _add(optimizer, system, found, formulation, tracks, how)
     except UnboundedError:

@@ -1,7 +1,7 @@
-"""Starts with one more pulse, for an optimum that the check accepts.
+"""Further sketches, once an optimum has passed the check. With a linear control, others differ by a pulse.
 
-Where a switching function comes close to zero and turns back, a short pulse would not pay. A long one may,
-since it changes the course of the states, and no check of first order can see that.
+A high barrier smooths shallow optima away. And where a switching function comes close to zero and turns back,
+a long pulse may pay though a short one does not, which no check of first order can see.
 """
 
 from collections.abc import Callable, Iterator
@@ -11,13 +11,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...backends.program import Start
 from ...checking.arcs import LOWER, UPPER, runs
-from ...checking.policy import Policy
 from ...checking.replay import replay
 from ...checking.verdict import Verdict
 from ...errors import SolverError
+from ..optimizer import Optimizer
 from ..transcription.policies import track_of
 from ..transcription.track import Track
+from .first_guess import guess_tracks
+from .formulations import QUICK
+from .starts import Explored, try_start
 
 # A miss is near if the function falls to this share of what it reaches both before and after.
 _NEAR = 0.25
@@ -34,7 +38,21 @@ class _Miss(NamedTuple):
     side: int
 
 
-def pulsed_tracks(verdict: Verdict, pace: float, tick: Callable[[], None]) -> Iterator[Track]:
+def second_look(optimizer: Optimizer, verdict: Verdict, known: list[Explored]) -> list[Explored]:
+    """The new sketches that keep the constraints."""
+    system, found, scaling = verdict.run.system, list(known), known[0].scaling
+    # With no horizon, each pulse would call for another end.
+    if not any(system.affine) or system.periods or system.declaration.horizon.infinite:
+        return []
+    formulation, (guess, other) = QUICK[0] if scaling.logged.any() else QUICK[1], guess_tracks(system)
+    if guess.sound:
+        try_start(optimizer, system, found, formulation, [guess, other], Start.CENTRAL)
+    for start in _pulsed_tracks(verdict, scaling.pace, optimizer.tick):
+        try_start(optimizer, system, found, formulation, [start, known[0].sketch.track], Start.OWN)
+    return [new for new in found if not (new.breach or any(new is old for old in known))]
+
+
+def _pulsed_tracks(verdict: Verdict, pace: float, tick: Callable[[], None]) -> Iterator[Track]:
     """The run with a pulse at each of its nearest misses."""
     system, policy = verdict.run.system, verdict.run.policy
     for _, time, j, side in sorted(_near_misses(verdict))[:_MOST_PULSES]:
@@ -49,7 +67,7 @@ def pulsed_tracks(verdict: Verdict, pace: float, tick: Callable[[], None]) -> It
             for stage, stop in zip(cut.stages, stops, strict=True)
         ]
         with suppress(SolverError):
-            yield track_of(replay(system, Policy(stages, cut.end, cut.variables), rough=True, tick=tick))
+            yield track_of(replay(system, replace(cut, stages=stages), rough=True, tick=tick))
 
 
 def _near_misses(verdict: Verdict) -> Iterator[_Miss]:
