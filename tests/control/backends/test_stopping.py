@@ -16,7 +16,7 @@ import psutil
 import pytest
 
 from epiarc import SolverError, solve
-from epiarc.backends import clock
+from epiarc.backends import casadi_ipopt, clock
 from epiarc.backends.casadi_stopping import Stopper
 from epiarc.backends.failures import (
     DivergedError,
@@ -107,6 +107,8 @@ def test_a_limit_binds_its_own_program_alone(name):
 @pytest.mark.parametrize("equal", [None, lambda a, b: 1 + (1 - a) ** 2 + 100 * (b - a * a) ** 2])
 def test_ipopt_is_stopped_in_either_phase(monkeypatch, equal):
     """No point meets the second case's rows, so IPOPT spends it in the restoration phase."""
+    # Otherwise its multipliers might end it first.
+    monkeypatch.setattr(casadi_ipopt, "_MOST_MULTIPLIER", np.inf)
     built, original = [], ca.nlpsol
     monkeypatch.setattr(ca, "nlpsol", lambda *given: built.append(original(*given)) or built[-1])
     formula = (lambda a, b: a + b) if equal else (lambda a, b: (1 - a) ** 2 + 100 * (b - a * a) ** 2)
