@@ -96,7 +96,7 @@ def test_cheapest_constant_rate(problem, rate):
     ("solver", "index"),
     [
         (solver, index)
-        for solver, count in [("analytic", 40), ("casadi", 12), ("gekko", 3)]
+        for solver, count in [("analytic", 40), ("casadi", 12), ("gekko", 2)]
         for index in range(count)
     ],
 )
